@@ -1,0 +1,1 @@
+"""One module a kernel; each has `run() -> list[Timing]`."""

@@ -1,0 +1,1 @@
+"""One module a topic; each has `run(share) -> list[Check]`."""

@@ -1,0 +1,1 @@
+"""From a BIDS EEG study to group findings in the brain."""

@@ -1,0 +1,1 @@
+"""The template head: conductor model, electrodes, grid and atlases."""

@@ -1,0 +1,1 @@
+"""Filters, bad channels, ASR and rejection."""

@@ -1,0 +1,1 @@
+"""Independent components: solvers and labels."""

@@ -1,0 +1,1 @@
+"""Measures of trials: power, connectivity, spectra and graphs."""

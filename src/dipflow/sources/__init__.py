@@ -1,0 +1,1 @@
+"""Dipoles, their densities, the group spaces and minimum norm."""

@@ -1,0 +1,1 @@
+"""Designs, the permutation engine and tests on tables."""

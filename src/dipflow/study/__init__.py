@@ -1,0 +1,1 @@
+"""The study as given: config, BIDS files, participants, events and trials."""

@@ -1,0 +1,37 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "dipflow",
+    derandomize=True,
+    max_examples=25,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("dipflow")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """Load a reference file by its stem, as a dict of arrays."""
+    folder = Path(os.environ.get("DIPFLOW_REFERENCE", Path(__file__).parent / "reference"))
+
+    def load(stem):
+        with np.load(folder / f"{stem}.npz") as file:
+            return dict(file)
+
+    return load
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of real recordings, which are not part of the project."""
+    folder = os.environ.get("DIPFLOW_TEST_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("DIPFLOW_TEST_DATA does not name the folder of real recordings")
+    return Path(folder).resolve()
