@@ -1,0 +1,1 @@
+"""Conversion between labs' own files and what the workflow reads and writes."""
