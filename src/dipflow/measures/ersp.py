@@ -2,16 +2,13 @@
 
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 from scipy import fft
 
 from dipflow.errors import ConfigError, UnusableError
-from dipflow.measures import wavelets
+from dipflow.measures import ersp_kernel, wavelets
 
-# Wavelets go through the matrix products in bands of this many, each band cut to its own length.
-_BAND = 12
-# Trials at a time: the folded window of a block stays in the processor's cache.
+# Trials at a time: the windows of a block stay in the processor's cache.
 _BLOCK = 128
 # Slack in seconds for a baseline limit that falls on an output time.
 _TIME_SLACK = 1e-9
@@ -41,79 +38,6 @@ def _checked(power: np.ndarray, itc: np.ndarray | None) -> TimeFrequency:
     return TimeFrequency(power, itc)
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract", "arcp"}, error_model="numpy")
-def _add_block(
-    block: np.ndarray,
-    samples: np.ndarray,
-    packed: np.ndarray,
-    lengths: np.ndarray,
-    sums: np.ndarray,
-) -> None:
-    """Add the trials of block [sample, trial] to sums [1 or 3, time, freq].
-
-    The sums are power and, if there are three, the real and imaginary parts of the unit phasors.
-    A wavelet's real part is even and its imaginary part odd, so folding the window about its
-    centre halves the products.
-    """
-    n_trials, n_freqs, longest = block.shape[1], sums.shape[2], lengths.max()
-    even = np.empty((longest, n_trials), block.dtype)
-    odd = np.empty_like(even)
-    real = np.empty((_BAND, n_trials), block.dtype)
-    imag = np.empty_like(real)
-    zero, one = block.dtype.type(0), block.dtype.type(1)
-    tiny = np.finfo(block.dtype).tiny
-    for time, sample in enumerate(samples):
-        for lag in range(longest):
-            after, before, plus, minus = (
-                block[sample + lag],
-                block[sample - lag],
-                even[lag],
-                odd[lag],
-            )
-            for trial in range(n_trials):
-                plus[trial] = after[trial] + before[trial]
-            for trial in range(n_trials):
-                minus[trial] = after[trial] - before[trial]
-        for band, length in enumerate(lengths):
-            first = band * _BAND
-            size = min(_BAND, n_freqs - first)
-            np.dot(
-                packed[0, band, : size * length].reshape(size, length), even[:length], real[:size]
-            )
-            np.dot(
-                packed[1, band, : size * length].reshape(size, length), odd[:length], imag[:size]
-            )
-            for row in range(size):
-                re, im = real[row], imag[row]
-                power = cosine = sine = zero
-                if len(sums) == 1:
-                    for trial in range(n_trials):
-                        power += re[trial] * re[trial] + im[trial] * im[trial]
-                else:
-                    for trial in range(n_trials):
-                        square = re[trial] * re[trial] + im[trial] * im[trial]
-                        scale = one / np.sqrt(square + tiny)
-                        power += square
-                        cosine += re[trial] * scale
-                        sine += im[trial] * scale
-                    sums[1, time, first + row] += cosine
-                    sums[2, time, first + row] += sine
-                sums[0, time, first + row] += power
-
-
-def _pack(bank: np.ndarray, halves: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray, np.ndarray]:
-    """The right halves of the wavelets as [real or imaginary, band, freq * lag], and band lengths."""
-    right = bank[:, bank.shape[1] // 2 :].copy()
-    right[:, 0] /= 2  # Folding counts the centre twice.
-    firsts = np.arange(0, len(bank), _BAND)
-    lengths = np.maximum.reduceat(halves, firsts) + 1
-    packed = np.zeros((2, len(firsts), _BAND * right.shape[1]), dtype)
-    for band, (first, length) in enumerate(zip(firsts, lengths, strict=True)):
-        part = right[first : first + _BAND, :length].ravel()
-        packed[:, band, : part.size] = part.real, part.imag
-    return packed, lengths
-
-
 def time_frequency(
     epochs: np.ndarray,
     sfreq: float,
@@ -134,21 +58,21 @@ def time_frequency(
     bank = wavelets.wavelet_bank(sfreq, freqs, cycles)
     halves = wavelets.half_lengths(freqs, cycles, sfreq)
     wavelets.check_reach(samples, halves.max(), halves.max(), n_samples)
-    packed, lengths = _pack(bank, halves, epochs.dtype)
+    bands, lengths = ersp_kernel.pack_wavelets(bank, halves, epochs.dtype)
 
     power = np.empty((n_units, len(bank), len(samples)), epochs.dtype)
     coherence = np.empty_like(power) if itc else None
     for unit in range(n_units):
-        sums = np.zeros((3 if itc else 1, len(samples), len(bank)), epochs.dtype)
+        sums = np.zeros((3 if itc else 1, len(bank), len(samples)), epochs.dtype)
         for first in range(0, n_trials, _BLOCK):
             trials = epochs[first : first + _BLOCK, unit]
             # Wavelets have zero mean, so taking the offset out changes only the rounding.
-            block = np.ascontiguousarray((trials - trials.mean(axis=1, keepdims=True)).T)
-            _add_block(block, samples, packed, lengths, sums)
+            groups = ersp_kernel.pack_trials(trials - trials.mean(axis=1, keepdims=True))
+            ersp_kernel.add_trials(groups, samples, bands, lengths, sums)
         sums /= n_trials
-        power[unit] = sums[0].T
+        power[unit] = sums[0]
         if coherence is not None:
-            coherence[unit] = np.sqrt(sums[1] ** 2 + sums[2] ** 2).T
+            coherence[unit] = np.sqrt(sums[1] ** 2 + sums[2] ** 2)
     return _checked(power, coherence)
 
 
