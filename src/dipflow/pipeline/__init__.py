@@ -1,0 +1,1 @@
+"""What each rule does: settings and stored results in, library calls, results out."""

@@ -1,0 +1,124 @@
+"""Result files. Every write is atomic, and every array and record states its format version."""
+
+import json
+import math
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dipflow.errors import InputError
+
+FORMAT = 1
+_FORMAT_KEY = "dipflow_format"
+_TEXT_COLUMNS = (
+    *("participant_id", "session", "recording", "condition", "reason", "label", "region"),
+    *("source", "target", "place", "band", "window", "stem"),
+)
+
+
+@contextmanager
+def atomic(path: Path | str) -> Iterator[Path]:
+    """A temporary path with the same ending, moved into place only if the block ends well."""
+    path = Path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".partial-{path.name}")
+    try:
+        yield partial
+        with partial.open("rb") as file:
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_text(path: Path | str, text: str) -> None:
+    with atomic(path) as partial:
+        partial.write_text(text, encoding="utf-8")
+
+
+def _check_format(found: Any, path: Path | str) -> None:
+    if found is None:
+        raise InputError("This is not a dipflow result: it states no format.", file=path)
+    if int(found) > FORMAT:
+        raise InputError(
+            f"It has format {found}, and this dipflow reads up to format {FORMAT}.",
+            "Install a newer dipflow.",
+            file=path,
+        )
+
+
+def plain(value: Any) -> Any:
+    """The value in JSON's own types; numbers that are not finite become null."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
+
+
+def write_record(path: Path | str, record: Mapping[str, Any]) -> None:
+    text = json.dumps({_FORMAT_KEY: FORMAT, **plain(record)}, indent=1, ensure_ascii=False)
+    write_text(path, text + "\n")
+
+
+def read_record(path: Path | str) -> dict[str, Any]:
+    record = json.loads(Path(path).read_text(encoding="utf-8"))
+    _check_format(record.pop(_FORMAT_KEY, None), path)
+    return record
+
+
+def write_table(path: Path | str, table: pd.DataFrame) -> None:
+    """Write a TSV as BIDS spells it: UTF-8, `n/a` for a missing value."""
+    write_text(
+        path,
+        table.to_csv(sep="\t", index=False, na_rep="n/a", float_format="%.8g", lineterminator="\n"),
+    )
+
+
+def read_table(path: Path | str, *, text: bool = False) -> pd.DataFrame:
+    """Read one of our tables. Names and labels stay text; with `text`, everything does."""
+    types = str if text else dict.fromkeys(_TEXT_COLUMNS, str)
+    return pd.read_csv(path, sep="\t", dtype=types, na_values=["n/a"], keep_default_na=False)
+
+
+def write_arrays(path: Path | str, arrays: xr.Dataset, *, compress: bool = False) -> None:
+    encoding = {
+        name: {"zlib": True, "complevel": 1}
+        for name, array in arrays.data_vars.items()
+        if compress and array.size > 1000 and array.dtype.kind in "if"
+    }
+    with atomic(path) as partial:
+        stamped = arrays.assign_attrs({_FORMAT_KEY: FORMAT})
+        stamped.to_netcdf(partial, engine="h5netcdf", encoding=encoding)
+
+
+def read_arrays(path: Path | str, *, without: tuple[str, ...] = ()) -> xr.Dataset:
+    """Load an array file, leaving out the variables named in `without`."""
+    with xr.open_dataset(
+        path, engine="h5netcdf", decode_times=False, decode_timedelta=False
+    ) as arrays:
+        _check_format(arrays.attrs.get(_FORMAT_KEY), path)
+        return arrays.drop_vars(without, errors="ignore").load()
+
+
+def write_bundle(path: Path | str, arrays: Mapping[str, np.ndarray]) -> None:
+    """Store working arrays (the head model, a checkpoint), whose axes need no names."""
+    variables = {
+        name: ([f"{name}_{axis}" for axis in range(np.ndim(array))], array)
+        for name, array in arrays.items()
+    }
+    write_arrays(path, xr.Dataset(variables))
+
+
+def read_bundle(path: Path | str) -> dict[str, np.ndarray]:
+    return {str(name): array.values for name, array in read_arrays(path).variables.items()}

@@ -1,0 +1,1 @@
+"""The one strict model of a study file, a module for each stage."""

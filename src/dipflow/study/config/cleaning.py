@@ -1,0 +1,82 @@
+"""Which recordings are read, and how they are cleaned."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from dipflow.study.config.base import (
+    Positive,
+    PositiveOrOff,
+    Section,
+    ShareOrOff,
+    Texts,
+    off_is_none,
+)
+
+
+class Recordings(Section):
+    """Which recordings of the BIDS folder take part."""
+
+    subjects: Texts | None = None
+    """Only these subjects, with or without `sub-`."""
+    sessions: Texts | None = None
+    """Only these sessions."""
+    tasks: Texts | None = None
+    """Only these tasks. All the tasks of a session share one decomposition."""
+    runs: Texts | None = None
+    """Only these runs."""
+    pool_sessions: bool = False
+    """Decompose a subject's sessions together. Right only if the cap stayed on."""
+
+
+class Electrodes(Section):
+    """Which channels count as scalp EEG, and where they sit."""
+
+    drop: Texts = []
+    """Channels to leave out in everyone."""
+    drop_face_and_neck: bool = True
+    """Leave out the outer ring of EGI nets."""
+    positions: Literal["recorded", "template"] = "recorded"
+    """Use electrodes.tsv where there is one, or always a template cap."""
+    montage: str | None = None
+    """The template cap, as MNE names it. By default it is found from the channel names."""
+    reference: str | None = None
+    """The online reference channel, if the EEG sidecar does not name it."""
+
+
+class Cleaning(Section):
+    """Filters, bad channels and artefact repair."""
+
+    method: Literal["asr", "made", "filter"] = "asr"
+    """`asr`: correlation test, ASR and bad windows. `made`: FASTER channels, and 1 s epochs
+    rejected for ICA alone. `filter`: filters and flat channels only."""
+    resample: Positive = 250
+    """The highest sampling rate to keep, Hz. Slower recordings keep their own."""
+    highpass: PositiveOrOff = 1
+    """Lower edge of the pass band, Hz."""
+    lowpass: PositiveOrOff = 55
+    """Upper edge of the pass band, Hz."""
+    line_noise: Annotated[Literal["sidecar"] | Positive | None, BeforeValidator(off_is_none)] = (
+        "sidecar"
+    )
+    """The mains frequency to notch out, Hz; `sidecar` reads it from the EEG sidecar."""
+    causal: bool = False
+    """Use minimum-phase filters, which carry nothing backwards in time but delay the signal."""
+    flat_seconds: PositiveOrOff = 5
+    """A channel that does not change for longer than this is bad."""
+    correlation: ShareOrOff = 0.8
+    """A channel is bad if it follows its neighbours less well, for over half of a recording."""
+    asr_cutoff: PositiveOrOff = 20
+    """ASR's threshold in standard deviations; `off` skips ASR, which may be under patent."""
+    bad_window_share: ShareOrOff = 0.25
+    """A 1 s window is removed if more than this share of channels is still too large."""
+    min_seconds: Positive = 30
+    """A subject with less clean data is excluded."""
+
+    @model_validator(mode="after")
+    def _band(self) -> Self:
+        if self.highpass and self.lowpass and self.highpass >= self.lowpass:
+            raise ValueError("highpass must lie below lowpass.")
+        if self.method == "asr" and not self.highpass and self.asr_cutoff:
+            raise ValueError("ASR needs high-passed data: set highpass, or asr_cutoff: off.")
+        return self

@@ -1,0 +1,136 @@
+"""Contrasts: which measure is tested, in which space, under which design."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from dipflow.study.config.base import (
+    Count,
+    Positive,
+    Probability,
+    Range,
+    Section,
+    ShareOrCount,
+    Texts,
+)
+
+Space = Literal["voxel", "roi", "cluster", "sensor", "cortex"]
+DesignName = Literal[
+    "one_sample", "paired", "two_groups", "repeated", "interaction", "mixed", "regression"
+]
+
+
+class Groups(Section):
+    """Two groups of subjects; the effect is the first minus the second."""
+
+    column: str
+    """A column of participants.tsv."""
+    levels: tuple[str, str]
+    """Its two values."""
+
+
+class Sampled(Section):
+    """Keys that contrasts and tables share: whose trials, which measure, and where."""
+
+    quantity: str | None = None
+    """Which of the measure's quantities; by default its first."""
+    space: Space | None = None
+    """`voxel`, `roi` or `cluster` for components, `sensor` for channels, `cortex` for regions.
+    The default is `voxel`, or `roi` for connectivity between components."""
+    subjects: dict[str, Texts] = {}
+    """Only subjects who have these values in participants.tsv."""
+    min_subjects: ShareOrCount = 0.5
+    """A place is used if this share (up to 1) or count (above 1) of subjects has a value there."""
+    min_trials: Count = 5
+    """A subject with fewer trials in one of the conditions is left out."""
+    match_trials: bool = True
+    """Use equal trial counts, drawn at random. Unequal counts alone can make an effect."""
+    places: Texts | None = None
+    """Only these regions, clusters or channels; for edges, those that touch them."""
+
+
+class Contrast(Sampled):
+    """A permutation test. Give one of `condition`, `paired`, `repeated` and `interaction`."""
+
+    measure: str
+    """The name of a measure."""
+    condition: str | None = None
+    """One condition: against its baseline, or between `groups`, or in a `regression`."""
+    paired: tuple[str, str] | None = None
+    """The first condition minus the second. With `groups` it is the group x condition
+    interaction; with `regression`, the difference is regressed."""
+    repeated: Annotated[list[str], Field(min_length=3)] | None = None
+    """Three or more conditions, by the repeated-measures F."""
+    interaction: tuple[tuple[str, str], tuple[str, str]] | None = None
+    """A 2 x 2 within-subject interaction: [[a1b1, a1b2], [a2b1, a2b2]]."""
+    groups: Groups | None = None
+    """Compare two groups."""
+    regression: str | None = None
+    """Regress on this column of participants.tsv, or on `<condition>_per_minute`."""
+    covariates: Texts = []
+    """Columns to adjust for; text columns are coded as indicators."""
+    freqs: Range | None = None
+    """Test only these frequencies, Hz."""
+    times: Range | None = None
+    """Test only these times, s."""
+    guard: bool = True
+    """Stay out of the time that a condition's `artefact_at` can reach."""
+    within: str | None = None
+    """A follow-up: only the regions in which this other contrast was significant."""
+    correction: Literal["cluster", "tfce", "max", "fdr", "korn"] = "cluster"
+    """Cluster mass, TFCE, the maximum statistic, FDR, or Korn's rule, which allows `u` false
+    clusters. On edges of phase connectivity, `cluster` is the network-based statistic."""
+    per_place: Literal["uncorrected", "fdr"] | None = None
+    """A follow-up that tests each region or edge by its own null distribution, with no correction
+    across them (as published) or with FDR."""
+    u: Annotated[int, Field(ge=0)] = 0
+    """For `korn`: how many false clusters are allowed."""
+    threshold_p: Probability = 0.001
+    """The two-sided p that forms clusters."""
+    threshold_t: Positive | None = None
+    """The statistic that forms clusters, in place of `threshold_p`."""
+    cluster_size: Literal["mass", "extent"] = "mass"
+    """Judge clusters by their summed statistic or their count of points."""
+    alpha: Probability = 0.05
+    """The corrected significance level."""
+    permutations: Annotated[Count, Field(le=1_000_000)] | None = None
+    """By default 1000, or 10,000 for edges. All rearrangements are used if there are fewer."""
+
+    @model_validator(mode="after")
+    def _one_design(self) -> Self:
+        given = (self.condition, self.paired, self.repeated, self.interaction)
+        if sum(item is not None for item in given) != 1:
+            raise ValueError("Give exactly one of condition, paired, repeated and interaction.")
+        if len(set(self.cells)) < len(self.cells):
+            raise ValueError("A condition is compared with itself.")
+        if self.groups and self.regression:
+            raise ValueError("Give groups or regression, not both; the other can be a covariate.")
+        if (self.groups or self.regression) and len(self.cells) > 2:
+            raise ValueError("groups and regression go with condition or paired.")
+        if (self.correction == "korn") != (self.u > 0):
+            raise ValueError("correction: korn and u of 1 or more go together.")
+        if self.per_place and (self.correction != "cluster" or self.space == "voxel"):
+            raise ValueError("per_place needs correction: cluster, and a space other than voxel.")
+        tested = self.groups.column if self.groups else self.regression
+        if tested in self.covariates:
+            raise ValueError(f"'{tested}' is both the effect and a covariate.")
+        return self
+
+    @property
+    def cells(self) -> list[str]:
+        """The conditions, in the design's order."""
+        if self.interaction:
+            return [*self.interaction[0], *self.interaction[1]]
+        return list(self.paired or self.repeated or [str(self.condition)])
+
+    @property
+    def design(self) -> DesignName:
+        if self.regression:
+            return "regression"
+        if self.groups:
+            return "mixed" if self.paired else "two_groups"
+        if self.interaction:
+            return "interaction"
+        if self.repeated:
+            return "repeated"
+        return "paired" if self.paired else "one_sample"

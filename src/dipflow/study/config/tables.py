@@ -1,0 +1,108 @@
+"""Tables: a few numbers for each subject, and classical tests on them."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from dipflow.study.config.base import Probability, Range, Section, Texts
+from dipflow.study.config.contrasts import Sampled
+
+
+class Behaviour(Section):
+    """One number from a condition's events, whether or not their EEG was kept."""
+
+    statistic: Literal["mean", "sd", "share", "per_minute", "peak_time", "elbow_time"] = "mean"
+    """`mean` or `sd` of `column`; the `share` of events that meet `where`; events `per_minute`;
+    or the `peak_time` or `elbow_time` of the condition's `split` channel."""
+    column: str | None = None
+    """A numeric column of events.tsv."""
+    where: dict[str, Texts] = {}
+    """Only the events with these values."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if (self.statistic in ("mean", "sd")) != (self.column is not None):
+            raise ValueError("mean and sd need a column; the other statistics take none.")
+        if self.statistic == "share" and not self.where:
+            raise ValueError("share needs where.")
+        return self
+
+
+class Anova(Section):
+    """ANOVA on each place, band, window and quantity of the table, with post-hoc tests."""
+
+    between: Texts = []
+    """Columns of participants.tsv that divide subjects."""
+    within: Annotated[Texts, Field(max_length=2)] = []
+    """Up to two of `condition`, `band`, `window`, `place` and the table's `factors`."""
+    covariates: Texts = []
+    """Each is added in an ANCOVA of its own."""
+    manova: bool = False
+    """Test the bands together first; univariate tests follow where that is significant."""
+    alpha: Probability = 0.05
+    """The level at which follow-up tests are run."""
+
+    @model_validator(mode="after")
+    def _has_factor(self) -> Self:
+        if not self.between and not self.within:
+            raise ValueError("Give between, within or both.")
+        if self.manova and (self.within or not self.between):
+            raise ValueError("manova compares groups: give between, and no within.")
+        return self
+
+
+class Correlate(Section):
+    """Pearson or partial correlations, with FDR over the table and Bayes factors."""
+
+    scores: Texts
+    """Columns of participants.tsv, or `<condition>_per_minute`."""
+    controlling: Texts = []
+    """Columns to partial out."""
+    difference: tuple[str, str] | None = None
+    """Correlate the first condition minus the second, in place of each condition."""
+
+
+class Table(Sampled):
+    """A tidy table. Give one of `measure`, `contrast` and `behaviour`."""
+
+    measure: str | None = None
+    """Means of this measure over each band, window and place."""
+    contrast: str | None = None
+    """Means over each significant cluster of this contrast; their effect sizes are inflated."""
+    behaviour: dict[str, Behaviour] = {}
+    """Named numbers from the events."""
+    conditions: Texts = []
+    """The conditions; by default those of `factors`."""
+    quantity: Texts | None = None  # type: ignore[assignment]
+    """Which of the measure's quantities; by default its first."""
+    bands: dict[str, Range] = {}
+    """Named bands, Hz. By default the measure's own bands, or all frequencies."""
+    windows: dict[str, Range] = {}
+    """Named times, s. By default the whole epoch."""
+    average_places: bool = False
+    """Average over the places, giving one called `mean`."""
+    factors: dict[str, dict[str, str]] = {}
+    """For each condition, its level of each within-subject factor."""
+    anova: Anova | None = None
+    """Tests of groups and conditions."""
+    correlate: Correlate | None = None
+    """Correlations with clinical scores."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if sum(map(bool, (self.measure, self.contrast, self.behaviour))) != 1:
+            raise ValueError("Give exactly one of measure, contrast and behaviour.")
+        if bool(self.contrast) == bool(self.cells):
+            raise ValueError("measure and behaviour need conditions; contrast brings its own.")
+        if self.factors and (
+            set(self.factors) != set(self.cells)
+            or len({frozenset(levels) for levels in self.factors.values()}) > 1
+        ):
+            raise ValueError("factors must give every condition a level of the same factors.")
+        if self.space == "voxel":
+            raise ValueError("A table takes places with names: use space: roi, or a contrast.")
+        return self
+
+    @property
+    def cells(self) -> list[str]:
+        return self.conditions or list(self.factors)
