@@ -141,13 +141,12 @@ def _list(folder: Path) -> tuple[list[_File], list[str]]:
         elif all("-" in pair for pair in pairs):
             entities = dict(pair.split("-", 1) for pair in pairs)
             files.append(_File(folder, entry.name, entities, ending.lower()))
-        elif ending.lower().startswith(("eeg.", "ieeg.")) and ending.endswith(EXTENSIONS):
-            if folder.name in DATATYPES:
-                raise InputError(
-                    "Its name is not made of BIDS key-value pairs.",
-                    "Rename it like sub-01_task-rest_eeg.edf, with no underscore in a label.",
-                    file=folder / entry.name,
-                )
+        elif folder.name in DATATYPES and ending.removeprefix(folder.name) in EXTENSIONS:
+            raise InputError(
+                "Its name is not made of BIDS key-value pairs.",
+                "Rename it like sub-01_task-rest_eeg.edf, with no underscore in a label.",
+                file=folder / entry.name,
+            )
     return files, folders
 
 

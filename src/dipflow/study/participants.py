@@ -8,6 +8,7 @@ import pandas as pd
 
 from dipflow.errors import InputError
 from dipflow.study.tables import read_table
+from dipflow.study.text import name_some
 
 ID = "participant_id"
 
@@ -40,7 +41,7 @@ def by_subject(table: pd.DataFrame, subjects: Sequence[str], path: Path) -> pd.D
     labels = [subject_label(text) for text in table[ID]]
     owners = match_subjects(labels, subjects, path)
     if loose := [f"{label} is sub-{owner}" for label, owner in owners.items() if label != owner]:
-        notes.append(f"In {path.name}, {_some(loose)}.")
+        notes.append(f"In {path.name}, {name_some(loose)}.")
     table = table.assign(**{ID: [owners.get(label) for label in labels]}).dropna(subset=ID)
     for column in table.columns.drop(ID):
         table[column] = _unify(table[column], notes)
@@ -53,7 +54,7 @@ def by_subject(table: pd.DataFrame, subjects: Sequence[str], path: Path) -> pd.D
         )
     table = table.set_index(ID)
     if absent := [f"sub-{subject}" for subject in subjects if subject not in table.index]:
-        notes.append(f"{path.name} has no row for {_some(absent)}.")
+        notes.append(f"{path.name} has no row for {name_some(absent)}.")
     table = table.reindex(pd.Index(list(subjects), name=ID, dtype="str"))
     table.attrs = {"notes": notes, "separator": separator}
     return table
@@ -101,11 +102,6 @@ def _unify(column: pd.Series, notes: list[str]) -> pd.Series:
         if others:
             replacements |= dict.fromkeys(others, best)
             notes.append(
-                f"In column {column.name!r}, {_some(list(map(repr, others)))} is read as {best!r}."
+                f"In column {column.name!r}, {name_some(list(map(repr, others)))} is read as {best!r}."
             )
     return column.replace(replacements)
-
-
-def _some(items: Sequence[str], most: int = 8) -> str:
-    rest = f" and {len(items) - most} more" if len(items) > most else ""
-    return ", ".join(items[:most]) + rest

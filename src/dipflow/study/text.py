@@ -4,6 +4,7 @@ import codecs
 import json
 import re
 import unicodedata
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -83,6 +84,12 @@ def read_text(path: Path | str, limit: int = MAX_TEXT_BYTES) -> str:
 def tidy_text(text: str) -> str:
     """Make text that looks the same compare the same."""
     return unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", _INVISIBLE.sub("", text)))
+
+
+def name_some(items: Sequence[str], most: int = 8) -> str:
+    """The first few items and a count of the rest, for a message."""
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest
 
 
 def _decode(data: bytes, path: Path) -> str:

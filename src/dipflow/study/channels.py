@@ -1,0 +1,117 @@
+"""Channel names and types, and channels.tsv."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from dipflow.errors import InputError
+from dipflow.study.tables import read_table
+from dipflow.study.text import tidy_text
+
+BRAIN_TYPES = ("eeg", "ecog", "seeg", "dbs")
+VOLTAGE_TYPES = (*BRAIN_TYPES, "eog", "emg", "ecg")
+
+_BIDS_TYPES = {
+    **{kind: kind for kind in (*VOLTAGE_TYPES, "resp", "gsr", "stim")},
+    **{"heog": "eog", "veog": "eog", "ekg": "ecg", "trig": "stim", "temp": "temperature"},
+    **dict.fromkeys(("misc", "ref", "audio", "eyegaze", "pupil", "ppg", "sysclock"), "misc"),
+    **dict.fromkeys(("adc", "dac", "pd", "other"), "misc"),
+}
+_TYPES_BY_NAME = {
+    "eog": r"eog|^(loc|roc|lo[12]|io[12]|so[12])$",
+    "ecg": r"ecg|ekg",
+    "emg": r"emg|^chin",
+    "stim": r"^(status|trig(ger)?s?\d*|sti ?\d+|markers?|events?)$",
+    "resp": r"^resp",
+    "gsr": r"^(gsr|eda)\d*$",
+    "misc": r"^(exg|aux|erg|misc|acc|gyro|dc ?\d|plet|ppg|spo2|sao2|temp|photic|audio)",
+}
+_TEN_FIVE = re.compile(
+    r"(n|fp|afp|af|aff|f|fft|ffc|ft|fc|ftt|fcc|t|c|ttp|ccp|tp|cp|tpp|cpp|p|ppo|po|poo|o|oi|i|a|m)"
+    r"(z|[0-9]{1,2}h?)",
+    re.IGNORECASE,
+)
+_STATUS = {"good": False, "ok": False, "bad": True}
+
+
+@dataclass(frozen=True)
+class ChannelRow:
+    """One row of channels.tsv."""
+
+    name: str
+    type: str | None  # as MNE names it; None if not given
+    bad: bool
+
+
+def clean_name(label: str) -> str:
+    """A label without padding, `EEG ` prefix or `-Ref` suffix, and 10-05 names in their case."""
+    name = tidy_text(label).strip(" .'\0")
+    name = re.sub(r"^EEG[ _:-]+(?=[a-z])|-(REF|LE|AVG)$", "", name, flags=re.IGNORECASE)
+    if site := _TEN_FIVE.fullmatch(name):
+        return site[1].upper().replace("FP", "Fp") + site[2].lower()
+    return name or label
+
+
+def clean_names(labels: Sequence[str]) -> list[str]:
+    """Clean names, except for labels that only their spelling tells apart."""
+    names = [clean_name(label) for label in labels]
+    counts = Counter(names)
+    return [name if counts[name] == 1 else old for name, old in zip(names, labels, strict=True)]
+
+
+def channel_key(label: str) -> str:
+    """What two spellings of one channel have in common."""
+    name = re.sub(r"^eeg(?=.)|[\s_]", "", clean_name(label).casefold())
+    return re.sub(r"(?<![0-9])0+(?=[0-9])", "", name)
+
+
+def join_names(names: Sequence[str], listed: Sequence[str]) -> dict[str, int]:
+    """For each name that is listed, in any spelling, its place in the list."""
+    exact = {name: i for i, name in enumerate(listed)}
+    loose = {channel_key(name): i for i, name in enumerate(listed)}
+    own_keys, listed_keys = Counter(map(channel_key, names)), Counter(map(channel_key, listed))
+    places = {}
+    for name in names:
+        key = channel_key(name)
+        if name in exact:
+            places[name] = exact[name]
+        elif own_keys[key] == listed_keys[key] == 1:
+            places[name] = loose[key]
+    return places
+
+
+def type_from_name(name: str) -> str | None:
+    """The type that a name gives away, such as `eog` for VEOG; None for any other name."""
+    found = (kind for kind, sign in _TYPES_BY_NAME.items() if re.search(sign, name.lower()))
+    return next(found, None)
+
+
+def channel_type(text: str) -> str | None:
+    """MNE's name for a BIDS channel type, or None if it is none."""
+    return _BIDS_TYPES.get(text.lower())
+
+
+def check_unique(names: Sequence[str], path: Path) -> None:
+    """Refuse a table that lists a name twice."""
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(f"It lists {twice[0]!r} twice.", "Keep one row for it.", file=path)
+
+
+def read_channels(path: Path) -> list[ChannelRow]:
+    """The rows of a channels.tsv, with clean names."""
+    table = read_table(path, ["name"], ["type", "status"]).dropna(subset="name")
+    table = table.reindex(columns=["name", "type", "status"]).astype("str").fillna("")
+    table = table.drop_duplicates()
+    names = clean_names(list(table["name"]))
+    check_unique(names, path)
+    rows = []
+    for name, kind, status in zip(names, table["type"], table["status"], strict=True):
+        if status and status.lower() not in _STATUS:
+            raise InputError(
+                f"The status of {name} is {status!r}.", "Write good, bad or n/a.", file=path
+            )
+        # EEGLAB and others write free text here, which says nothing either way.
+        rows.append(ChannelRow(name, channel_type(kind), _STATUS.get(status.lower(), False)))
+    return rows

@@ -1,0 +1,193 @@
+"""Opening a recording with MNE's readers, and the faults that those pass over in silence."""
+
+from __future__ import annotations
+
+import logging
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dipflow.errors import DipflowError, InputError
+from dipflow.study import edf
+from dipflow.study.events import is_boundary
+from dipflow.study.limits import check_recording
+from dipflow.study.text import file_size, read_bytes
+
+if TYPE_CHECKING:
+    from mne.io import BaseRaw
+
+READERS = {
+    ".edf": "edf",
+    ".bdf": "bdf",
+    ".vhdr": "brainvision",
+    ".set": "eeglab",
+    ".raw": "egi",
+    ".mff": "egi",
+    ".fif": "fif",
+}
+COPY_AGAIN = "Copy or export it again."
+_CONTINUOUS = "Export the continuous recording, before it was cut into epochs."
+# What MNE says, and what that means for the user.
+_NOTES = {
+    "Channel names are not unique": "Some channels share a label, and were numbered -0, -1.",
+    "annotation(s) that were outside": "Some of the file's own markers lie outside its samples.",
+}
+_NEW_EPOCH_BIT = 1 << 16  # of BioSemi's status channel: saving was paused and resumed
+
+
+@dataclass(frozen=True)
+class Opened:
+    """A recording as MNE reads it, with its samples left on disk where the format allows."""
+
+    raw: BaseRaw
+    notes: tuple[str, ...]
+
+
+def open_raw(path: Path) -> Opened:
+    """Open a recording, or say why it cannot be trusted."""
+    import mne
+
+    extension = path.suffix.lower()
+    if extension not in READERS:
+        raise InputError(
+            f"dipflow cannot read {extension} files.",
+            f"Export it as one of {', '.join(READERS)}.",
+            file=path,
+        )
+    if extension == ".mff":
+        _check_continuous_mff(path)
+    else:
+        file_size(path)
+    notes = edf.check(path) if extension in (".edf", ".bdf") else []
+    options: dict[str, object] = {}
+    if extension in (".edf", ".bdf"):
+        options["encoding"] = edf.annotation_encoding(path)
+    elif extension == ".vhdr":
+        options["overrides"] = _brainvision_files(path, notes)
+    reader = getattr(mne.io, f"read_raw_{READERS[extension]}")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            with _quiet_log():
+                raw = reader(path, preload=False, verbose="warning", **options)
+        except DipflowError:
+            raise
+        except Exception as error:  # the readers meet damaged files with every kind of exception
+            raise _unreadable(path, error) from error
+    said = " ".join(str(warning.message) for warning in caught)
+    if "Invalid tag" in said or "FIF tag directory missing" in said or raw.n_times == 0:
+        raise InputError("It is cut short.", COPY_AGAIN, file=path)
+    check_recording(len(raw.ch_names), raw.n_times / raw.info["sfreq"], path)
+    _check_length(raw, extension)
+    return Opened(raw, (*notes, *(note for sign, note in _NOTES.items() if sign in said)))
+
+
+def find_boundaries(raw: BaseRaw, path: Path) -> np.ndarray:
+    """The time in seconds of the first sample after each pause or cut that the file records."""
+    sfreq = raw.info["sfreq"]
+    times = []
+    for mark in raw.annotations:
+        if is_boundary(mark["description"]):
+            times.append(mark["onset"] - raw.first_time)
+            # Only a skip is filled with samples; EEGLAB's duration is what was cut out.
+            if mark["description"].lower() == "bad_acq_skip":
+                times.append(times[-1] + mark["duration"])
+    if path.suffix.lower() in (".edf", ".bdf"):
+        times += [start for start, _ in edf.stretches(path)]
+    if path.suffix.lower() == ".bdf" and "Status" in raw.ch_names:
+        status = raw.get_data(["Status"], verbose="error")[0].astype(np.int64)
+        times += list((np.flatnonzero(np.diff(status & _NEW_EPOCH_BIT) > 0) + 1) / sfreq)
+    # EEGLAB puts a boundary half way between two samples; other formats, on the later one.
+    samples = np.unique(np.ceil(np.array(times) * sfreq - 0.25))
+    return samples[(samples > 0) & (samples < raw.n_times)] / sfreq
+
+
+@contextmanager
+def _quiet_log() -> Iterator[None]:
+    """MNE can log a warning as well as raise it; the raised one is enough."""
+    logger = logging.getLogger("mne")
+    was, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = was
+
+
+def _unreadable(path: Path, error: Exception) -> InputError:
+    text = " ".join(str(error).split()).rstrip(".")[:300]
+    if "number of trials" in text or "segmented" in text.lower():
+        return InputError("It holds epochs, not a continuous recording.", _CONTINUOUS, file=path)
+    if path.suffix.lower() == ".set" and isinstance(error, FileNotFoundError):
+        try:
+            file_size(path.with_suffix(".fdt"))
+        except InputError as missing:
+            return missing
+    return InputError(
+        f"It is damaged, or is no {path.suffix} recording ({type(error).__name__}: {text}).",
+        COPY_AGAIN,
+        file=path,
+    )
+
+
+def _check_continuous_mff(path: Path) -> None:
+    file_size(path / "signal1.bin")
+    if (path / "categories.xml").exists():
+        categories = read_bytes(path / "categories.xml")
+        if count := len(re.findall(rb"<seg[ >]", categories)):
+            kind = "averages" if b"#seg" in categories else "segments"
+            raise InputError(
+                f"It holds {count} {kind} of trials, not a continuous recording.",
+                _CONTINUOUS,
+                file=path,
+            )
+
+
+def _brainvision_files(path: Path, notes: list[str]) -> dict[str, object]:
+    """The data and marker files. Renaming a recording leaves the old names in its header."""
+    header = read_bytes(path)
+    overrides: dict[str, object] = {}
+    for key, option, endings in (
+        (b"DataFile", "data_fname", (".eeg", ".dat")),
+        (b"MarkerFile", "marker_fname", (".vmrk",)),
+    ):
+        line = re.search(rb"(?im)^" + key + rb"\s*=(.*)$", header)
+        if line is None or not line[1].strip():
+            continue
+        name = line[1].strip().decode("utf-8", "replace")
+        named = path.parent / name.replace("$b", path.stem)
+        beside = [path.with_suffix(ending) for ending in endings]
+        own = next((file for file in beside if file.exists() or file.is_symlink()), None)
+        if own and not named.exists():
+            if own != named:
+                notes.append(f"The header names {name}, which is not there; {own.name} is read.")
+            named = own
+        if key == b"MarkerFile" and not named.is_symlink() and not named.exists():
+            notes.append(f"The marker file {name} is missing, so pauses in it cannot be known.")
+            overrides[option] = False
+        else:
+            file_size(named)
+            overrides[option] = str(named.absolute())
+    return overrides
+
+
+def _check_length(raw: BaseRaw, extension: str) -> None:
+    """Compare the size of a separate data file with what the header implies."""
+    data = Path(raw.filenames[0] or "")
+    width = {"short": 2, "int": 4, "single": 4}.get(raw.orig_format)
+    if extension == ".set" and data.suffix.lower() == ".fdt":
+        share = file_size(data) / (4 * len(raw.ch_names) * raw.n_times)
+        if share != 1:
+            raise InputError(
+                f"It {'is cut short: it ' if share < 1 else ''}holds {share:.1%} "
+                "of the samples that the .set file describes.",
+                COPY_AGAIN,
+                file=data,
+            )
+    elif extension == ".vhdr" and width and file_size(data) % (width * len(raw.ch_names)):
+        raise InputError("It is cut short, in the middle of a sample.", COPY_AGAIN, file=data)
