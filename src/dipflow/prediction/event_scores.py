@@ -8,12 +8,11 @@ import pandas as pd
 
 from dipflow.errors import ConfigError, UnusableError
 from dipflow.prediction import intervals
+from dipflow.prediction.intervals import SLACK
 
 # An event missed at its onset is still a hit if this share of it is detected.
 _COVERAGE = 0.7
 _LONG_SECONDS = 5.0
-# Seconds: times that are equal on paper stay equal after rounding.
-_SLACK = 1e-9
 
 
 @dataclass(frozen=True)
@@ -53,8 +52,8 @@ def _latencies(detections: np.ndarray, onsets: np.ndarray, tolerance: float) -> 
     starts = np.r_[-np.inf, detections[:, 0], np.inf]
     stops = np.r_[-np.inf, detections.sum(axis=1), np.inf]
     later = np.searchsorted(stops, onsets, side="right")
-    late = starts[later] - onsets > tolerance + _SLACK
-    early = onsets - stops[later - 1] <= tolerance + _SLACK
+    late = starts[later] - onsets > tolerance + SLACK
+    early = onsets - stops[later - 1] <= tolerance + SLACK
     return starts[later - (late & early)] - onsets
 
 
@@ -100,10 +99,10 @@ def score_events(
     onsets, ends = events[:, 0], np.minimum(events.sum(axis=1), stop)
 
     def match(found: np.ndarray) -> _Matches:
-        at_onset = intervals.touches(found, onsets, onsets, tolerance + _SLACK)
+        at_onset = intervals.touches(found, onsets, onsets, tolerance + SLACK)
         share = _ratio(intervals.covered(found, onsets, ends), ends - onsets)
-        near = intervals.touches(events, found[:, 0], found.sum(axis=1), margin + _SLACK)
-        return _Matches(at_onset | (share >= _COVERAGE - _SLACK), ~near)
+        near = intervals.touches(events, found[:, 0], found.sum(axis=1), margin + SLACK)
+        return _Matches(at_onset | (share >= _COVERAGE - SLACK), ~near)
 
     shifts = np.random.default_rng(seed).uniform(0, stop - start, n_shifts)
     matches = [match(detections), *(match(_shifted(detections, x, start, stop)) for x in shifts)]

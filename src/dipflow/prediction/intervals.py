@@ -5,6 +5,9 @@ from numpy.typing import ArrayLike
 
 from dipflow.errors import InputError
 
+# Seconds: times that are equal on paper stay equal after rounding.
+SLACK = 1e-9
+
 
 def as_intervals(events: ArrayLike | None) -> np.ndarray:
     """Events as a checked float array [n, 2]; None is no event."""
@@ -23,7 +26,7 @@ def merged(events: np.ndarray, margin: float = 0.0) -> tuple[np.ndarray, np.ndar
     """The sorted starts and stops of the union of the events, each widened by `margin`."""
     events = events[np.argsort(events[:, 0])]
     starts, stops = events[:, 0] - margin, np.maximum.accumulate(events.sum(axis=1)) + margin
-    new = starts > np.r_[-np.inf, stops[:-1]]
+    new = starts > np.r_[-np.inf, stops[:-1]] + SLACK
     return starts[new], stops[np.roll(new, -1)]
 
 

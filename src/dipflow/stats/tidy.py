@@ -104,7 +104,7 @@ def widen(
         raise ConfigError(
             f"Subject {rows.loc[repeated, subject].iloc[0]} has several values of {value!r} in "
             "one cell of the design.",
-            "Name the column that tells them apart as a within factor, or select one of its levels.",
+            "Make the column that tells them apart a within factor, or select one of its levels.",
         )
     for name in traits:
         if (rows.groupby(subject, observed=True)[name].nunique() > 1).any():
