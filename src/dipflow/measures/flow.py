@@ -11,6 +11,7 @@ import numpy as np
 from dipflow.errors import ConfigError, UnusableError
 from dipflow.measures import mvar, rpdc, wavelets
 from dipflow.measures.mvar_checks import ModelChecks, check_models
+from dipflow.measures.mvar_stationary import implied_lag_covariance
 
 Metric = Literal["rpdc", "pdc", "ddtf"]
 
@@ -29,7 +30,7 @@ class Flow:
     """Observations behind each model: trials x (window - order)."""
     checks: ModelChecks | None
     n_unstable: int = 0
-    """Windows whose model is unstable. Their rPDC uses the data's own lag covariance."""
+    """Windows with no usable stationary covariance. Their rPDC uses the data's own instead."""
 
 
 def window_samples(sfreq: float, seconds: float) -> int:
@@ -151,14 +152,14 @@ def _window_rpdc(
     part: np.ndarray,
     freqs: np.ndarray,
     sift: bool,
-) -> np.ndarray:
-    """rPDC by the implied lag covariance or, if the model has none, by that of the data."""
+) -> tuple[np.ndarray, bool]:
+    """rPDC, and whether the implied lag covariance served. If not, that of the data did."""
     if implied is not None:
         with suppress(np.linalg.LinAlgError):
-            return rpdc.rpdc(coefs, noise, implied, freqs, sift=sift)
+            return rpdc.rpdc(coefs, noise, implied, freqs, sift=sift), True
     try:
         observed = mvar.sample_lag_covariance(part, len(coefs))
-        return rpdc.rpdc(coefs, noise, observed, freqs, sift=sift)
+        return rpdc.rpdc(coefs, noise, observed, freqs, sift=sift), False
     except np.linalg.LinAlgError as error:
         raise UnusableError(
             "In at least one window the lagged components are mixtures of each other.",
@@ -206,11 +207,13 @@ def sliding_flow(
     values = np.empty((len(starts), n_units, n_units, len(freqs)))
     stable = np.empty(len(starts), dtype=bool)
     for index, (coefs, noise) in enumerate(zip(models.coefs, models.noise, strict=True)):
-        implied = mvar.implied_lag_covariance(coefs, noise)
+        implied = implied_lag_covariance(coefs, noise)
         stable[index] = implied is not None
         if metric == "rpdc":
             part = mvar.segment(prepared, starts[index], window, taper=taper)
-            values[index] = _window_rpdc(coefs, noise, implied, part, per_sample, sift)
+            values[index], stable[index] = _window_rpdc(
+                coefs, noise, implied, part, per_sample, sift
+            )
         elif metric == "pdc":
             values[index] = rpdc.pdc(coefs, per_sample)
         else:

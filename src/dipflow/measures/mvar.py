@@ -3,6 +3,7 @@
 The model is x(t) = sum_k A_k x(t - k) + e(t), with A_k as [to, from] and no intercept.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numba
@@ -16,8 +17,6 @@ MIN_TRIALS = 3
 _OBSERVATIONS_PER_COEFFICIENT = 2
 # With less than this share of its variance unpredictable, a signal's fit is rounding error.
 _SINGULAR = 1e-9
-# 2**30 samples: a model whose memory is longer than that counts as unstable.
-_MAX_DOUBLINGS = 30
 
 
 @dataclass(frozen=True)
@@ -96,7 +95,8 @@ def _require_regular(covariance: np.ndarray, variance: np.ndarray, order: int) -
     """Refuse a covariance [..., unit, unit] that is singular beside the signals' variance."""
     if np.isfinite(covariance).all() and (variance > 0).all():
         scaled = covariance / np.sqrt(variance[..., :, None] * variance[..., None, :])
-        if np.linalg.eigvalsh(scaled).min() > _SINGULAR:
+        with suppress(np.linalg.LinAlgError):
+            np.linalg.cholesky(scaled - _SINGULAR * np.eye(scaled.shape[-1]))
             return
     if order == 0:
         raise UnusableError(
@@ -186,40 +186,6 @@ def criterion_values(models: Models, n_trials: int, window: int, criterion: str)
     misfit = np.linalg.slogdet(models.noise_by_order[:, 1:]).logabsdet
     misfit += n_units * np.log(n_trials * window - orders)
     return misfit + weights[criterion] * n_units**2 * orders / n
-
-
-def companion(coefs: np.ndarray) -> np.ndarray:
-    """The matrix that steps [x(t - 1), ..., x(t - p)] on by one sample, for [lag, to, from]."""
-    order, m, _ = coefs.shape
-    matrix = np.eye(order * m, k=-m)
-    matrix[:m] = np.hstack(list(coefs))
-    return matrix
-
-
-def implied_lag_covariance(coefs: np.ndarray, noise: np.ndarray) -> np.ndarray | None:
-    """The covariance of [x(t - 1), ..., x(t - p)] under one model, or None if it is unstable.
-
-    Sums C^k Q C'^k by doubling. The powers of the companion matrix C die out exactly if all its
-    eigenvalues lie inside the unit circle, so this is the test of stability too.
-    """
-    m = len(noise)
-    scale = np.tile(np.sqrt(np.diag(noise)), len(coefs))
-    power = companion(coefs) * scale / scale[:, None]
-    # While the sum has fewer terms than rows, its thin factor is the cheaper form.
-    factor = np.zeros((len(power), m))
-    factor[:m] = np.linalg.cholesky(noise) / scale[:m, None]
-    while factor.shape[1] < len(power):
-        factor, power = np.hstack([factor, power @ factor]), power @ power
-    total = factor @ factor.T
-    for _ in range(_MAX_DOUBLINGS):
-        size = np.vdot(power, power)
-        if not size < 1e30:
-            return None
-        total += power @ total @ power.T
-        if size < 1e-6:  # What is left of the sum is below size**2 of it.
-            return total * scale * scale[:, None]
-        power = power @ power
-    return None
 
 
 def sample_lag_covariance(part: np.ndarray, order: int) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from dipflow.measures import mvar
+from dipflow.measures.mvar_stationary import implied_lag_covariance
 
 RATIO_LIMIT = 0.1
 _ALPHA = 0.05
@@ -78,7 +79,7 @@ def consistency(
     part: np.ndarray, coefs: np.ndarray, noise: np.ndarray, rng: np.random.Generator
 ) -> float:
     """How much of a window's correlations data simulated from its model reproduce, in per cent."""
-    lag_covariance = mvar.implied_lag_covariance(coefs, noise)
+    lag_covariance = implied_lag_covariance(coefs, noise)
     if lag_covariance is None:
         return 0.0
     n_trials, m, window = part.shape

@@ -38,16 +38,16 @@ def rpdc(
     `lag_covariance` is not positive definite.
     """
     order, m, _ = coefs.shape
-    root = linalg.lapack.dtrtri(linalg.cholesky(lag_covariance, check_finite=False))[0]
-    by_source = root.reshape(order, m, -1).transpose(1, 0, 2)
+    # Transposing the symmetric matrix gives LAPACK's memory order, which saves two copies.
+    root = linalg.cholesky(lag_covariance.T, lower=True, check_finite=False)
+    inverse_root = linalg.lapack.dtrtri(root, lower=True, overwrite_c=True)[0]
+    by_source = inverse_root.T.reshape(order, m, -1).transpose(1, 0, 2)
     precision = by_source @ by_source.mT  # [from, lag, lag]
 
     waves = _waves(order, freqs)
     cos, sin = waves.real, -waves.imag if sift else waves.imag
     cos_h = cos @ precision
-    vcc, vcs, vss = (
-        product.sum(axis=-1) for product in (cos_h * cos, cos_h * sin, sin @ precision * sin)
-    )
+    vcc, vcs, vss = np.vecdot(cos_h, cos), np.vecdot(cos_h, sin), np.vecdot(sin @ precision, sin)
     determinant = vcc * vss - vcs**2
     full = determinant > _RANK_ONE * vcc * vss
     divisor = np.where(full, determinant, (vcc + vss) ** 2)
