@@ -1,0 +1,394 @@
+"""Compiled loops of the permutation test: fit one place at a time, under many rearrangements.
+
+At each point the data are freed of the nuisance terms and scaled to length 1. Rearranging the
+model leaves that length alone, so the partial correlation r of a whole block of rearrangements is
+one matrix product, and t = r sqrt(df / (1 - r^2)) is needed only where r passes a bound.
+
+These loops share a file because numba's cache does not notice a change in another one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+BLOCK = 64  # rearrangements in one matrix product
+KNOTS = 2048  # intervals of a table of equivalent statistics
+_TILE = 256  # points projected at once, to stay in the cache
+_START, _STOP, _UP = 0, 1, 2
+
+_kernel = njit(cache=True, nogil=True, error_model="numpy")
+
+
+class Problem(NamedTuple):
+    """The data and model of one test. A `root` is t, or the square root of F."""
+
+    units: np.ndarray  # [unit, contrast, point], all subjects' units in turn
+    starts: np.ndarray  # [place + 1] into the next three, which are sorted by subject
+    unit: np.ndarray
+    weight: np.ndarray
+    subject: np.ndarray
+    model: np.ndarray  # [subject, column], the tested column last
+    centred: int  # 1 if the first column is a nuisance intercept, else 0
+    omnibus: bool
+    df: np.ndarray  # [place], subjects minus columns
+    tables: np.ndarray  # [table, knot], a root's equivalent at the largest df
+    table: np.ndarray  # [place], its table, or -1 at the largest df
+    noise: float  # a sum of squares below this share of the data's is rounding error
+
+
+@_kernel
+def _score(root: float, tables: np.ndarray, table: int, omnibus: bool) -> float:
+    """The t or F that has the same p value at the test's largest df."""
+    size = abs(root)
+    if table >= 0:
+        at = np.sqrt(size)
+        at = min(KNOTS * at / (at + 2.0), KNOTS - 1.0)
+        knot = int(at)
+        size = tables[table, knot] + (at - knot) * (tables[table, knot + 1] - tables[table, knot])
+    return size * size if omnibus else np.copysign(size, root)
+
+
+@_kernel
+def _root(r: float, df: float) -> float:
+    r = np.float64(r)
+    return r * np.sqrt(df / max(1.0 - r * r, 1e-12))
+
+
+@_kernel
+def _add(total: np.ndarray, factor: float, row: np.ndarray) -> None:
+    for i in range(len(row)):
+        total[i] += factor * row[i]
+
+
+@_kernel
+def _add_product(total: np.ndarray, factor: float, a: np.ndarray, b: np.ndarray) -> None:
+    for i in range(len(total)):
+        total[i] += factor * a[i] * b[i]
+
+
+@_kernel
+def _multiply(out: np.ndarray, a: np.ndarray, b: np.ndarray) -> None:
+    for i in range(len(out)):
+        out[i] = a[i] * b[i] if b[i] != 0 else 0.0
+
+
+@_kernel
+def _orthonormalise(models: np.ndarray, who: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Gram-Schmidt on the rows `who` of models [column, subject, rearrangement].
+
+    Also returns one over the length that the tested column had left: 0 if the rank is not full.
+    """
+    columns, _, count = models.shape
+    basis = np.zeros((columns, len(who), count))
+    full = np.ones(count)
+    dot = np.empty(count)
+    for column in range(columns):
+        for i in range(len(who)):
+            _add(basis[column, i], 1.0, models[column, who[i]])
+        for earlier in range(column + 1):
+            dot[:] = 0.0
+            for i in range(len(who)):
+                _add_product(dot, 1.0, basis[column, i], basis[earlier, i])
+            if earlier < column:
+                for i in range(len(who)):
+                    _add_product(basis[column, i], -1.0, dot, basis[earlier, i])
+        for k in range(count):
+            dot[k] = 1.0 / np.sqrt(dot[k]) if dot[k] > 1e-10 else 0.0
+            full[k] *= dot[k] > 0
+        for i in range(len(who)):
+            row = basis[column, i]
+            for k in range(count):
+                row[k] *= dot[k]
+    for k in range(count):
+        dot[k] *= full[k]
+    return basis, dot
+
+
+@_kernel
+def fit_place(problem: Problem, place: int, scaled: np.ndarray, fit: np.ndarray) -> np.ndarray:
+    """Project one place and fit the observed model. Returns the subjects present.
+
+    Fills `scaled` [contrast, present subject, point] with the nuisance residuals of length 1, and
+    `fit` [2, point] with the root and the coefficient. Untested points get 0 and NaN.
+    """
+    _, contrasts, points = problem.units.shape
+    first, last = problem.starts[place], problem.starts[place + 1]
+    columns, df = problem.model.shape[1], problem.df[place]
+    who = np.empty(df + columns, np.int64)
+    row_of = np.empty(last - first, np.int64)
+    n = 0
+    for entry in range(first, last):
+        if n == 0 or who[n - 1] != problem.subject[entry]:
+            who[n] = problem.subject[entry]
+            n += 1
+        row_of[entry - first] = n - 1
+    observed = np.ascontiguousarray(problem.model.T).reshape(columns, -1, 1)
+    basis, reach = _orthonormalise(observed, who)
+    for start in range(0, points, _TILE):
+        stop = min(start + _TILE, points)
+        y = np.zeros((contrasts, n, stop - start))
+        sums = np.zeros((4, stop - start))
+        dot, removed, total, explained = sums[0], sums[1], sums[2], sums[3]
+        for c in range(contrasts):
+            for entry in range(first, last):
+                values = problem.units[problem.unit[entry], c][start:stop]
+                _add(y[c, row_of[entry - first]], problem.weight[entry], values)
+            for column in range(columns):
+                dot[:] = 0.0
+                for i in range(n):
+                    _add(dot, basis[column, i, 0], y[c, i])
+                _add_product(explained if column == columns - 1 else removed, 1.0, dot, dot)
+                if column < columns - 1:
+                    for i in range(n):
+                        _add(y[c, i], -basis[column, i, 0], dot)
+            for i in range(n):
+                _add_product(total, 1.0, y[c, i], y[c, i])
+        for i in range(stop - start):
+            error = total[i] - explained[i]
+            varies = error > max(problem.noise * (total[i] + removed[i]), 1e-12 * total[i])
+            size = np.sqrt(explained[i]) if problem.omnibus else dot[i]
+            tested = varies and reach[0] > 0
+            fit[0, start + i] = size * np.sqrt(df / error) if tested else np.nan
+            fit[1, start + i] = size * reach[0] if tested else np.nan
+            total[i] = 1.0 / np.sqrt(total[i]) if varies else 0.0
+        for c in range(contrasts):
+            for i in range(n):
+                _multiply(scaled[c, i][start:stop], y[c, i], total)
+    return who
+
+
+@_kernel
+def observe(problem: Problem, roots: np.ndarray, slopes: np.ndarray, scores: np.ndarray) -> None:
+    """Fill three arrays [place, point] with the observed fit, where df allow one."""
+    _, contrasts, points = problem.units.shape
+    scaled = np.empty((contrasts, len(problem.model), points), problem.units.dtype)
+    fit = np.empty((2, points))
+    tables, omnibus = problem.tables, problem.omnibus
+    for place in range(len(problem.df)):
+        if problem.df[place] > 0:
+            fit_place(problem, place, scaled, fit)
+            table = problem.table[place]
+            for i in range(points):
+                roots[place, i], slopes[place, i] = fit[0, i], fit[1, i]
+                if not np.isnan(fit[0, i]):
+                    scores[place, i] = _score(fit[0, i], tables, table, omnibus)
+
+
+@_kernel
+def _correlate(
+    problem: Problem, models: np.ndarray, who: np.ndarray, scaled: np.ndarray, work: np.ndarray
+) -> np.ndarray:
+    """r [rearrangement, point] for one block; 0 where a rearranged model cannot be fitted.
+
+    `work` is [contrast, column x rearrangement, point], without the nuisance intercept.
+    """
+    basis, reach = _orthonormalise(models, who)
+    contrasts, columns = len(scaled), len(basis) - problem.centred
+    weights = np.empty((len(who), columns * BLOCK), scaled.dtype)
+    full = np.sign(reach)
+    for i in range(len(who)):
+        for column in range(columns):
+            out = weights[i][column * BLOCK : (column + 1) * BLOCK]
+            _multiply(out, basis[column + problem.centred, i], full)
+    for c in range(contrasts):
+        np.dot(weights.T, scaled[c][: len(who)], work[c])
+    tested = (columns - 1) * BLOCK
+    if columns > 1 or contrasts > 1:
+        left = np.empty(work.shape[2], scaled.dtype)
+        floor, one = scaled.dtype.type(1e-12), scaled.dtype.type(1.0)
+        for k in range(BLOCK):
+            r = work[0, tested + k]
+            left[:] = 1.0
+            for c in range(contrasts):
+                for column in range(columns - 1):
+                    nuisance = work[c, column * BLOCK + k]
+                    _add_product(left, -one, nuisance, nuisance)
+                if c:
+                    other = work[c, tested + k]
+                    for i in range(len(r)):
+                        r[i] = np.sqrt(r[i] * r[i] + other[i] * other[i])
+            for i in range(len(r)):
+                r[i] /= np.sqrt(max(left[i], floor))
+    return work[0][tested:]
+
+
+@_kernel
+def buffers(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Room for `scaled`, `fit` and `work`."""
+    _, contrasts, points = problem.units.shape
+    subjects, columns = problem.model.shape
+    return (
+        np.empty((contrasts, subjects, points), problem.units.dtype),
+        np.empty((2, points)),
+        np.empty((contrasts, (columns - problem.centred) * BLOCK, points), problem.units.dtype),
+    )
+
+
+@_kernel
+def null_scores(problem: Problem, places: np.ndarray, models: np.ndarray, out: np.ndarray) -> None:
+    """Fill `out` [rearrangement, place, point] with scores under rearranged models.
+
+    `models` is [block, column, subject, rearrangement]. If `out` has one point, it gets the
+    score of largest size.
+    """
+    scaled, fit, work = buffers(problem)
+    tables, omnibus = problem.tables, problem.omnibus
+    for at, place in enumerate(places):
+        df, table = problem.df[place], problem.table[place]
+        if df <= 0:
+            continue
+        who = fit_place(problem, place, scaled, fit)
+        for block in range(len(models)):
+            correlations = _correlate(problem, models[block], who, scaled, work)
+            for k in range(min(BLOCK, len(out) - block * BLOCK)):
+                r, scores = correlations[k], out[block * BLOCK + k, at]
+                if len(scores) < len(r):
+                    r[0] = _largest(r)
+                for i in range(len(scores)):
+                    scores[i] = _score(_root(r[i], df), tables, table, omnibus)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _largest(row: np.ndarray) -> float:
+    largest = abs(row[0])
+    for i in range(len(row)):
+        largest = np.fmax(largest, abs(row[i]))
+    return largest
+
+
+@_kernel
+def _find(runs: np.ndarray, run: int) -> int:
+    while runs[run, _UP]:
+        parent = run + runs[run, _UP]
+        runs[run, _UP] += runs[parent, _UP]
+        run += runs[run, _UP]
+    return run
+
+
+@_kernel
+def _join(
+    runs: np.ndarray, mass: np.ndarray, spans: tuple[int, int, int, int], shift: int, slack: int
+) -> None:
+    """Join the runs of two sorted spans that overlap and agree in sign.
+
+    The first span is moved on by `shift` points and widened by `slack`. The later run becomes
+    the root, so links only point forward and old runs can be dropped.
+    """
+    old, old_stop, new, new_stop = spans
+    for run in range(new, new_stop):
+        while old < old_stop and runs[old, _STOP] + shift + slack <= runs[run, _START]:
+            old += 1
+        other = old
+        while other < old_stop and runs[other, _START] + shift - slack < runs[run, _STOP]:
+            if (mass[other] > 0) == (mass[run] > 0):
+                a, b = _find(runs, other), _find(runs, run)
+                if a != b:
+                    a, b = min(a, b), max(a, b)
+                    runs[a, _UP] = b - a
+                    mass[b] += mass[a]
+            other += 1
+
+
+@_kernel
+def _retire(runs: np.ndarray, mass: np.ndarray, offsets: np.ndarray, top: np.ndarray) -> None:
+    """Enter the clusters that end at one place into each rearrangement's descending `top`."""
+    for k in range(len(top)):
+        for run in range(offsets[k], offsets[k + 1]):
+            size = abs(mass[run])
+            if size > top[k, -1] and runs[run, _UP] == 0:
+                for rank in range(top.shape[1]):
+                    if size > top[k, rank]:
+                        size, top[k, rank] = top[k, rank], size
+
+
+class Sweep(NamedTuple):
+    """Places in the order of labelling, and the rules by which their points form clusters."""
+
+    places: np.ndarray
+    starts: np.ndarray  # [position + 1] into `earlier`
+    earlier: np.ndarray  # positions of the neighbours that come earlier
+    oldest: np.ndarray  # [position], the first position that any later one touches
+    bound: np.ndarray  # [place], the cluster-forming threshold on r
+    times: int
+    corners: bool
+    extent: bool
+
+
+@_kernel
+def null_clusters(problem: Problem, sweep: Sweep, models: np.ndarray, top: np.ndarray) -> None:
+    """Fill `top` [rearrangement, rank] with the largest cluster sizes under rearranged models.
+
+    Points over the bound are kept as runs along time, and only while a later place may touch them.
+    """
+    scaled, fit, work = buffers(problem)
+    tables, omnibus = problem.tables, problem.omnibus
+    count, points, times = len(top), problem.units.shape[2], sweep.times
+    starts, earlier = sweep.starts, sweep.earlier
+    flags = np.zeros(points // 8 * 8 + 8, np.uint8)
+    words = flags.view(np.uint64)
+    runs, mass = np.empty((0, 3), np.int32), np.empty(0)
+    offsets = np.zeros((len(sweep.places), count + 1), np.int64)
+    used = retired = 0
+    for at, place in enumerate(sweep.places):
+        df, table = problem.df[place], problem.table[place]
+        offsets[at] = used
+        who = fit_place(problem, place, scaled, fit) if df > 0 else np.empty(0, np.int64)
+        bound = scaled.dtype.type(sweep.bound[place])
+        for block in range(len(models) if df > 0 else 0):
+            correlations = _correlate(problem, models[block], who, scaled, work)
+            if used + BLOCK * points > len(mass):
+                dropped = offsets[retired, 0]
+                runs, mass = _make_room(runs, mass, dropped, used, BLOCK * points)
+                offsets[retired : at + 1] -= dropped
+                used -= dropped
+            for k in range(block * BLOCK, min((block + 1) * BLOCK, count)):
+                r, first = correlations[k - block * BLOCK], used
+                for i in range(points):
+                    flags[i] = abs(r[i]) > bound
+                row = row_stop = 0
+                for word in range(len(words)):
+                    bits = words[word]
+                    while bits:
+                        lowest = bits & (~bits + np.uint64(1))
+                        bits ^= lowest
+                        i = 8 * word + np.int64((lowest * np.uint64(0x01020304050607)) >> 56)
+                        while i >= row_stop:
+                            row, row_stop = row + 1, row_stop + times
+                        size = _score(_root(r[i], df), tables, table, omnibus)
+                        size = np.copysign(1.0, size) if sweep.extent else size
+                        spot = i + row  # a gap after each frequency ends its last run
+                        last = used - 1
+                        if used > first and runs[last, _STOP] == spot and mass[last] * size > 0:
+                            runs[last, _STOP] += 1
+                            mass[last] += size
+                        else:
+                            runs[used, _START], runs[used, _STOP] = spot, spot + 1
+                            runs[used, _UP], mass[used] = 0, size
+                            used += 1
+                offsets[at, k + 1] = used
+                if used > first:
+                    _join(runs, mass, (first, used, first, used), times + 1, int(sweep.corners))
+                    for link in range(starts[at], starts[at + 1]):
+                        old, old_stop = offsets[earlier[link], k], offsets[earlier[link], k + 1]
+                        if old_stop > old:
+                            _join(runs, mass, (old, old_stop, first, used), 0, 0)
+        while retired < sweep.oldest[at]:
+            _retire(runs, mass, offsets[retired], top)
+            retired += 1
+
+
+@_kernel
+def _make_room(
+    runs: np.ndarray, mass: np.ndarray, start: int, stop: int, extra: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Move the runs `start:stop` to the front, of larger arrays if they are nearly full."""
+    needed = stop - start + extra
+    new_runs, new_mass = runs, mass
+    if 3 * needed > 2 * len(mass):
+        new_runs, new_mass = np.empty((2 * needed, 3), np.int32), np.empty(2 * needed)
+    for run in range(stop - start):
+        new_mass[run] = mass[start + run]
+        for field in range(3):
+            new_runs[run, field] = runs[start + run, field]
+    return new_runs, new_mass
