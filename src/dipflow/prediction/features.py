@@ -1,0 +1,164 @@
+"""A classifier's features: clusters of a group test, and each subject's mean in them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from dipflow.errors import ConfigError, InputError
+from dipflow.stats.designs import paired, two_groups
+from dipflow.stats.engine import permutation_test
+from dipflow.stats.maps import SubjectMaps
+
+
+@dataclass(frozen=True, eq=False)
+class FeatureSource:
+    """A measure in a space, and its cluster test. Places with under `min_subjects` are skipped."""
+
+    name: str
+    maps: SubjectMaps
+    adjacency: sparse.sparray | None = None
+    threshold_p: float = 0.001
+    alpha: float = 0.05
+    permutations: int = 1000
+    min_subjects: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Feature:
+    """A cluster, as one index a point into its source's maps of `shape` (place, freq, time)."""
+
+    source: str
+    places: np.ndarray
+    freq: np.ndarray
+    time: np.ndarray
+    mass: float
+    p: float
+    significant: bool
+    shape: tuple[int, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The feature as strict JSON data."""
+        saved = {
+            field.name: np.asarray(getattr(self, field.name)).tolist() for field in fields(self)
+        }
+        return saved | {"p": None if np.isnan(self.p) else self.p}
+
+    @classmethod
+    def from_dict(cls, saved: dict[str, Any]) -> Self:
+        """The feature that `to_dict` saved."""
+        points = {name: np.array(saved[name], int) for name in ("places", "freq", "time")}
+        p = np.nan if saved["p"] is None else saved["p"]
+        return cls(**saved | points | {"p": p, "shape": tuple(saved["shape"])})
+
+
+def _well_covered(maps: SubjectMaps, min_subjects: int) -> SubjectMaps:
+    """The maps with everyone missing at places that too few subjects reach."""
+    counts = maps.present.sum(axis=0)
+    kept = (counts >= min_subjects) | (counts == 0)
+    if kept.all():
+        return maps
+    weights = []
+    for matrix in maps.weights:
+        sizes = np.diff(matrix.indptr)
+        entries, starts = np.repeat(kept, sizes), np.r_[0, np.cumsum(sizes * kept)]
+        parts = (matrix.data[entries], matrix.indices[entries], starts)
+        weights.append(sparse.csr_array(parts, matrix.shape))
+    return SubjectMaps(maps.values, weights)
+
+
+def select_features(
+    sources: Sequence[FeatureSource],
+    subjects: ArrayLike,
+    first: np.ndarray | None,
+    fallback: int = 3,
+    max_features: int = 20,
+    *,
+    seed: int = 0,
+    threads: int = 1,
+) -> list[Feature]:
+    """The significant clusters among `subjects` (indices or a mask), or else the `fallback` best.
+
+    `first` marks one of two groups among all the sources' subjects; None compares cells 0 and 1.
+    Clusters are ranked by p and then by mass. The list is empty if none forms at all.
+    """
+    if fallback < 0 or max_features < 1:
+        raise ConfigError("The classifier is allowed no feature.", "Allow at least one.")
+    found = []
+    for source in sources:
+        maps = _well_covered(source.maps.take(subjects), source.min_subjects)
+        outcome = permutation_test(
+            maps,
+            paired(maps.shape[0]) if first is None else two_groups(first[np.asarray(subjects)]),
+            source.adjacency,
+            threshold_p=source.threshold_p,
+            alpha=source.alpha,
+            permutations=source.permutations,
+            seed=seed,
+            threads=threads,
+        )
+        for index in range(len(outcome.p))[
+            : min(max_features, outcome.significant.sum() or fallback)
+        ]:
+            places, freq, time = np.nonzero(outcome.labels == index + 1)
+            mass, p = float(outcome.mass[index]), float(outcome.p[index])
+            significant = bool(outcome.significant[index])
+            found.append(
+                Feature(source.name, places, freq, time, mass, p, significant, maps.shape[2:])
+            )
+    found.sort(key=lambda feature: (np.nan_to_num(feature.p, nan=1), -abs(feature.mass)))
+    return ([feature for feature in found if feature.significant] or found[:fallback])[
+        :max_features
+    ]
+
+
+def _means(feature: Feature, maps: SubjectMaps, weights: sparse.csr_array) -> np.ndarray:
+    """[subject, cell]. The cluster is carried back to the units, so no map is ever formed.
+
+    `weights` holds all subjects' weights side by side.
+    """
+    if maps.shape[2:] != feature.shape:
+        raise InputError(
+            f"A feature of {feature.source!r} was found in maps of {feature.shape} places, "
+            f"frequencies and times, but these have {maps.shape[2:]}.",
+            "Compute the measure with the settings that the classifier was trained with.",
+        )
+    places, row, counts = np.unique(feature.places, return_inverse=True, return_counts=True)
+    points, column = np.unique(feature.freq * feature.shape[2] + feature.time, return_inverse=True)
+    freq, time = np.divmod(points, feature.shape[2])
+    mask = sparse.csr_array((np.ones(len(row)), (column, row)), (len(points), len(places)))
+    reaching = weights[places]
+    units = np.unique(reaching.indices)
+    kernel = mask @ reaching[:, units].toarray()
+
+    firsts = np.cumsum([0, *(values.shape[1] for values in maps.values)])
+    limits = np.searchsorted(units, firsts)
+    n_points = maps.present[:, places] @ counts
+    means = np.full(maps.shape[:2], np.nan)
+    for subject in np.flatnonzero(n_points):
+        own = slice(limits[subject], limits[subject + 1])
+        values = maps.values[subject][:, units[own, None] - firsts[subject], freq, time]
+        means[subject] = np.einsum("cup,pu->c", values, kernel[:, own]) / n_points[subject]
+    return np.where(np.isfinite(means), means, np.nan)
+
+
+def feature_values(features: Sequence[Feature], maps: Mapping[str, SubjectMaps]) -> np.ndarray:
+    """[subject, cell, feature]: the mean over the points at which a subject is present, or NaN.
+
+    `maps` holds the same subjects under each source's name. They may be new subjects, or one
+    subject whose cells are single trials. A feature whose source is not among them is NaN.
+    """
+    shape = next(iter(maps.values())).shape[:2]
+    values = np.full((*shape, len(features)), np.nan)
+    for name, source in maps.items():
+        if source.shape[:2] != shape:
+            raise ValueError("All sources must hold the same subjects and cells.")
+        chosen = [index for index, feature in enumerate(features) if feature.source == name]
+        if chosen:
+            weights = sparse.hstack(source.weights, format="csr")
+            for index in chosen:
+                values[..., index] = _means(features[index], source, weights)
+    return values
