@@ -16,7 +16,7 @@ from dipflow.study.text import read_json
 DATATYPES = ("eeg", "ieeg")
 # Best first, for a recording that is there in two formats.
 EXTENSIONS = (".vhdr", ".set", ".bdf", ".edf", ".fif", ".mff")
-_COMPANIONS = {".vhdr": (".eeg", ".dat", ".vmrk"), ".set": (".fdt",)}
+COMPANIONS = {".vhdr": (".eeg", ".dat", ".vmrk"), ".set": (".fdt",)}
 _SIDECAR_FIELDS = ("channels", "electrodes", "coordsystem", "events")
 
 
@@ -192,7 +192,7 @@ def _recordings(
                 ),
             }
             chain = _applicable(levels, file.entities, f"{datatype}.json")
-            companions = (stem + ending for ending in _COMPANIONS.get(extension, ()))
+            companions = (stem + ending for ending in COMPANIONS.get(extension, ()))
             yield Recording(
                 subject,
                 session,

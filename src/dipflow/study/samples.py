@@ -37,7 +37,7 @@ def unit_factor(windows: np.ndarray) -> tuple[float, list[str]]:
     seen = f"As the file states its unit, the signal is about {size * 1e6:.2g} µV"
     for factor, fault in ((1e-6, "microvolts saved as volts"), (1e6, "volts saved as microvolts")):
         if low <= size * factor <= high:
-            return factor, [f"{seen}. These are {fault}, and were multiplied by {factor:g}."]
+            return factor, [f"{seen}. It is taken for {fault}, and multiplied by {factor:g}."]
     return 1.0, [f"{seen}, which is implausible. It was not rescaled: check the unit and gain."]
 
 

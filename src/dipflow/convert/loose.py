@@ -1,0 +1,101 @@
+"""Reading a recording that has no sidecars, with the events and positions that it holds."""
+
+from pathlib import Path
+
+import mne
+import numpy as np
+import pandas as pd
+
+from dipflow.convert.content import Content, event_table
+from dipflow.convert.eeglab import read_event_fields
+from dipflow.study import edf
+from dipflow.study.bids import Recording
+from dipflow.study.channels import VOLTAGE_TYPES
+from dipflow.study.electrodes import Electrodes
+from dipflow.study.events import is_boundary
+from dipflow.study.recordings import Loaded, load_recording, read_volts
+
+_TYPES_KEPT = (*VOLTAGE_TYPES, "stim", "resp", "gsr", "temperature", "misc")
+
+
+def read_loose(path: Path) -> Content:
+    """Read any format that MNE reads for us."""
+    loaded = load_recording(Recording("", None, None, None, "eeg", path))
+    header, raw = loaded.header, loaded.raw
+    sfreq = raw.info["sfreq"]
+    meg = {raw.ch_names[i] for i in mne.pick_types(raw.info, meg=True, ref_meg=True, exclude=())}
+    picks = [i for i, name in enumerate(header.channels) if name not in meg]
+    names = [header.channels[i] for i in picks]
+    types = [header.types[i] if header.types[i] in _TYPES_KEPT else "misc" for i in picks]
+    data, notes = read_volts(loaded, names)
+    notes = [*header.notes, *notes]
+    if meg:
+        notes.append(f"{len(meg)} MEG channels are left out.")
+    tables = [_markers(loaded, notes)]
+    # MNE has already made markers of EGI's event channels.
+    if path.suffix.lower() not in (".raw", ".mff"):
+        triggers = [name for name, kind in zip(names, types, strict=True) if kind == "stim"]
+        for name in ["STI101"] if "STI101" in triggers else triggers:
+            table = trigger_events(data[names.index(name)], sfreq, name, notes)
+            tables.append(table.assign(channel=name) if len(triggers) > 1 else table)
+    volt = mne.io.constants.FIFF.FIFF_UNIT_V
+    in_volts = [
+        kind in VOLTAGE_TYPES or (kind != "stim" and raw.info["chs"][i]["unit"] == volt)
+        for i, kind in zip(picks, types, strict=True)
+    ]
+    electrodes = None
+    if header.positions:
+        electrodes = Electrodes(header.positions, header.fiducials, header.coordinate_system, "m")
+    return Content(
+        data,
+        sfreq,
+        names,
+        types,
+        in_volts,
+        pd.concat(tables, ignore_index=True),
+        loaded.boundaries,
+        notes,
+        [name for name in header.bad if name in names],
+        electrodes,
+        header.line_frequency,
+    )
+
+
+def trigger_events(signal: np.ndarray, sfreq: float, name: str, notes: list[str]) -> pd.DataFrame:
+    """An event wherever a trigger channel changes to a code other than its resting level."""
+    if not np.allclose(signal, np.round(signal), rtol=0, atol=1e-2):
+        notes.append(f"{name} holds no whole-number codes, so no events are taken from it.")
+        return event_table([], 0.0, "")
+    # Above 16 bits BioSemi reports its own state; lines left unplugged are always high.
+    codes = np.round(signal).astype(np.int64) & 0xFFFF
+    if idle := int(np.bitwise_and.reduce(codes)):
+        codes -= idle
+        notes.append(f"The bits of {idle} are always set in {name}, and are taken off its codes.")
+    starts = np.flatnonzero((np.diff(codes) != 0) & (codes[1:] != 0)) + 1
+    return event_table(starts / sfreq, 0.0, codes[starts].astype(str))
+
+
+def _markers(loaded: Loaded, notes: list[str]) -> pd.DataFrame:
+    path, marks = loaded.path, loaded.markers
+    extension = path.suffix.lower()
+    if extension == ".set":
+        table = read_event_fields(path)
+    elif extension in (".edf", ".bdf") and len(stretches := edf.stretches(path)) > 1:
+        table = _without_pauses(path, np.array(stretches), notes)
+    else:
+        table = event_table(marks.onset, marks.duration, marks.description.tolist())
+        table = table.join(pd.DataFrame([dict(extra) for extra in marks.extras]), rsuffix="_field")
+    return table[~table["trial_type"].map(is_boundary).astype(bool)]
+
+
+def _without_pauses(path: Path, stretches: np.ndarray, notes: list[str]) -> pd.DataFrame:
+    """The annotations of a discontinuous EDF+ file, moved from its clock to its samples."""
+    with mne.use_log_level("error"):
+        marks = mne.read_annotations(path, encoding=edf.annotation_encoding(path))
+    start, clock = stretches.T
+    within = np.maximum(np.searchsorted(clock, marks.onset, "right") - 1, 0)
+    onset = marks.onset - clock[within] + start[within]
+    recorded = onset < np.append(start[1:], np.inf)[within]
+    if not recorded.all():
+        notes.append(f"{(~recorded).sum()} markers fall in pauses, and are left out.")
+    return event_table(onset, marks.duration, marks.description.tolist())[recorded]
