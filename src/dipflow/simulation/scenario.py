@@ -132,7 +132,7 @@ class Flow(_Effect):
     source: str
     target: str
     band: PositiveSpan
-    lag: PositiveFloat = 0.02
+    lag: PositiveFloat = 0.01
     size: Share
 
 
@@ -175,7 +175,7 @@ _SOURCES = {
     "motor_right": Source(position=(38, -20, 54), rhythm=11),
     "parietal_left": Source(position=(-44, -60, 38)),
     "parietal_right": Source(position=(46, -58, 36)),
-    "temporal_left": Source(position=(-54, -28, 0), rhythm=9),
+    "temporal_left": Source(position=(-52, -30, 10), rhythm=9),
     "occipital_left": Source(position=(-28, -86, 12)),
     "occipital_right": Source(position=(30, -84, 12)),
 }
