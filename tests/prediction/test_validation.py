@@ -97,7 +97,9 @@ def test_a_planted_effect_is_found_by_every_scheme(first):
         [source(array)], first=first, held_out=held_out, folds=3, permutations=21, trials=trials
     )
     assert found.scores.scheme.tolist() == ["nested", "published", "nested_trials", "test"]
-    assert (found.scores.accuracy > 0.9).all() and (found.scores.p < 0.1).all()
+    assert (found.scores.accuracy > 0.9).all()
+    # `published` can score perfectly on shuffled labels too, so its p need not be small.
+    assert (found.scores.query("scheme != 'published'").p < 0.1).all()
     assert asked == set(range(9, N))
     assert (found.contributions.query("significant").evidence > 0).all()
 
