@@ -10,14 +10,13 @@ import numpy as np
 
 from dipflow.errors import ConfigError, UnusableError
 from dipflow.measures import mvar, rpdc, wavelets
+from dipflow.measures.flow_preparation import prepare, prepare_as_batch
 from dipflow.measures.mvar_checks import ModelChecks, check_models
 from dipflow.measures.mvar_stationary import implied_lag_covariance
 
 Metric = Literal["rpdc", "pdc", "ddtf"]
 
 _SIFT_SHIFT_HZ = 5.0
-# A spread below this share of the data's own size is rounding error.
-_FLAT = 1e-10
 
 
 @dataclass(frozen=True)
@@ -59,67 +58,6 @@ def sift_frequencies(low: float, high: float, n: int) -> np.ndarray:
     """groupSIFT's "log" grid in Hz, which is geometric only after adding 5 Hz."""
     shifted = wavelets.frequencies(low + _SIFT_SHIFT_HZ, high + _SIFT_SHIFT_HZ, n) - _SIFT_SHIFT_HZ
     return np.clip(shifted, low, high)
-
-
-def _z_score(x: np.ndarray, axis: int, size: np.ndarray | float) -> np.ndarray:
-    sd = x.std(axis=axis, ddof=1, keepdims=True)
-    if not (sd > _FLAT * size).all():
-        raise UnusableError(
-            "A component is flat within a trial, or the same in all trials, so it cannot be "
-            "normalised.",
-            "Check the recording for flat stretches and the events for duplicates.",
-        )
-    return (x - x.mean(axis=axis, keepdims=True)) / sd
-
-
-def _line(x: np.ndarray, at: np.ndarray) -> np.ndarray:
-    """The least-squares line through x [..., sample], at the sample positions `at`."""
-    centre = (x.shape[-1] - 1) / 2
-    ramp = np.arange(x.shape[-1]) - centre
-    return x.mean(axis=-1, keepdims=True) + (x @ ramp)[..., None] / (ramp @ ramp) * (at - centre)
-
-
-def prepare(epochs: np.ndarray) -> np.ndarray:
-    """Detrend each trial, z-score it over time, then z-score over trials, which removes the ERP."""
-    if len(epochs) < mvar.MIN_TRIALS:
-        raise UnusableError(
-            f"{len(epochs)} trials are too few for connectivity: it takes at least "
-            f"{mvar.MIN_TRIALS}.",
-            "Check the condition's events, or cut long stretches into several epochs.",
-        )
-    x = np.asarray(epochs, dtype=np.float64)
-    if not np.isfinite(x).all():
-        raise UnusableError(
-            "The epochs hold values that are not finite.", "Check the recording for gaps."
-        )
-    size = np.abs(x).max(axis=2, keepdims=True)
-    return _z_score(_z_score(x - _line(x, np.arange(x.shape[2])), 2, size), 0, 1.0)
-
-
-def _prepare_as_batch(prepared: np.ndarray, window: int, starts: np.ndarray) -> np.ndarray:
-    """What groupSIFT's batch adds: z-scores within each window in turn, then a running line."""
-    steps = np.unique(np.diff(starts)) if len(starts) > 1 else np.array([window - 1])
-    if starts[0] != 0 or len(steps) != 1 or not 0 < steps[0] < window:
-        raise ConfigError(
-            "SIFT's preparation needs evenly spaced, overlapping windows from the epoch's start.",
-            "Use a step shorter than the window.",
-        )
-    x, step, n_samples = prepared.copy(), int(steps[0]), prepared.shape[2]
-    for start in range(0, n_samples - window + 1, step):
-        part = x[:, :, start : start + window]
-        part[:] = _z_score(_z_score(part, 2, 1.0), 0, 1.0)
-
-    inside = np.arange(window)
-    weight = (1 - np.abs(2 * (inside + 1) / window - 1) ** 3) ** 3
-    trend, total = np.zeros_like(x), np.zeros(n_samples)
-    for start in range(0, max(n_samples - window, 1), step):
-        part = x[:, :, start : start + window]
-        trend[:, :, start : start + window] += weight * _line(part, inside)
-        total[start : start + window] += weight
-    tail = start + window - 2
-    trend[:, :, :tail] /= total[:tail]
-    trend[:, :, tail:] = _line(part, window + np.arange(n_samples - tail))
-    return x - trend
 
 
 def choose_order(
@@ -184,7 +122,7 @@ def sliding_flow(
     """The flow in raw epochs [trial, unit, sample] at `freqs` (Hz), in windows of samples.
 
     `compatible="sift"` repeats groupSIFT's batch: its preparation, its Hamming taper and its
-    faulty rPDC formula. `seed` drives the consistency check alone.
+    faulty rPDC formula. `seed` drives the model checks alone.
     """
     if metric not in ("rpdc", "pdc", "ddtf"):
         raise ConfigError(f"The metric {metric!r} is unknown.", "Use rpdc, pdc or ddtf.")
@@ -200,7 +138,7 @@ def sliding_flow(
     mvar.check_size(epochs.shape, order, window, starts)
     sift = compatible == "sift"
     taper = taper or sift
-    prepared = _prepare_as_batch(prepare(epochs), window, starts) if sift else prepare(epochs)
+    prepared = prepare_as_batch(prepare(epochs), window, starts) if sift else prepare(epochs)
     models = mvar.fit(prepared, order, window, starts, taper=taper)
 
     per_sample = np.asarray(freqs) / sfreq
@@ -219,9 +157,12 @@ def sliding_flow(
         else:
             values[index] = rpdc.ddtf(coefs, noise, per_sample)
     values[:, np.arange(n_units), np.arange(n_units)] = 0
+    checks = None
+    if validate:
+        checks = check_models(prepared, models, window, starts, stable, taper=taper, seed=seed)
     return Flow(
         values=np.ascontiguousarray(np.moveaxis(values, 0, -1)),
         n_obs=n_trials * (window - order),
-        checks=check_models(prepared, models, window, starts, stable, seed) if validate else None,
+        checks=checks,
         n_unstable=int((~stable).sum()),
     )

@@ -91,7 +91,7 @@ def _stacked_products(running: np.ndarray, start: int, stop: int, lags: int) -> 
     return out
 
 
-def _require_regular(covariance: np.ndarray, variance: np.ndarray, order: int) -> None:
+def require_regular(covariance: np.ndarray, variance: np.ndarray, order: int) -> None:
     """Refuse a covariance [..., unit, unit] that is singular beside the signals' variance."""
     if np.isfinite(covariance).all() and (variance > 0).all():
         scaled = covariance / np.sqrt(variance[..., :, None] * variance[..., None, :])
@@ -122,7 +122,7 @@ def _lattice(
     m = running.shape[2]
     pf = pb = (running[0, starts + window] - running[0, starts]) / (n_trials * window)
     variance = np.diagonal(pf, axis1=1, axis2=2)
-    _require_regular(pf, variance, 0)
+    require_regular(pf, variance, 0)
     noise = [pf]
     forward = backward = np.broadcast_to(np.eye(m), pf.shape)
     for stage in range(1, order + 1):
@@ -142,7 +142,7 @@ def _lattice(
         errors = (errors + errors.mT) / 2
         forward, backward = filters[:, :m], filters[:, m:]
         pf, pb = errors[:, :m, :m], errors[:, m:, m:]
-        _require_regular(np.stack([pf, pb]), variance, stage)
+        require_regular(np.stack([pf, pb]), variance, stage)
         noise.append(pf)
     coefs = -forward[:, :, m:].reshape(len(starts), m, order, m).transpose(0, 2, 1, 3)
     return Models(np.ascontiguousarray(coefs), np.stack(noise, axis=1))
