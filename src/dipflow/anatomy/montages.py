@@ -6,6 +6,7 @@ from difflib import get_close_matches
 from functools import cache
 
 import numpy as np
+from scipy.interpolate import RBFInterpolator
 
 from dipflow.anatomy import alignment, template
 from dipflow.errors import ConfigError
@@ -22,7 +23,7 @@ _BIOSEMI = {f"biosemi{size}": size for size in (16, 32, 64, 128, 160, 256)}
 # Numbered channels name a cap only if they fill this share of it.
 _FILLED = 0.6
 # Electrodes of a net below this plane, MNI z = height + slope * y, lie on the face or neck.
-_RING_HEIGHT, _RING_SLOPE = -36.0, 0.14
+_RING_HEIGHT, _RING_SLOPE = -42.0, 0.14
 
 _SAME_SITE = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8", "vref": "cz", "vertexreference": "cz"}
 _NOT_SCALP = re.compile(r"eog|emg|ecg|ekg|^exg|^(status|trigger|sti\d+)$")
@@ -100,6 +101,8 @@ def layout(montage: str) -> dict[str, np.ndarray]:
             targets = np.array([ten_five[key] for key in sites if key in ten_five])
             points = alignment.by_labels(points, known, targets)
             points[known] = targets
+        elif montage.startswith(("biosemi", "easycap")):
+            points = _from_sphere(points)
         elif read["nasion"] is not None:
             fiducials = np.array([read[name] for name in _FIDUCIAL_NAMES]) * 1000.0
             points = alignment.by_fiducials(points, fiducials)
@@ -122,6 +125,16 @@ def face_and_neck(names: Sequence[str]) -> tuple[str, ...]:
         return ()
     low = {key for key, (_, y, z) in layout(montage).items() if z < _RING_HEIGHT + _RING_SLOPE * y}
     return tuple(name for name in names if site(name) in low)
+
+
+def _from_sphere(points: np.ndarray) -> np.ndarray:
+    """Bend a maker's ideal sphere onto the head, by the 10-05 sites of a cap on that sphere."""
+    import mne
+
+    named = mne.channels.make_standard_montage("biosemi64").get_positions()["ch_pos"]
+    sphere = np.array(list(named.values())) * 1000.0
+    targets = np.array([layout(TEN_FIVE)[site(name)] for name in named])
+    return RBFInterpolator(sphere, targets, kernel="linear", degree=1)(points)
 
 
 def _biosemi_sockets(size: int) -> list[str]:

@@ -26,6 +26,12 @@ _PAIR_APART = 30.0
 _PAIR_BALANCE = 1 / 3
 _PAIR_CORRELATION = -0.5
 
+# Where the skull has eyes behind it, and the height above which it carries no muscle. MNI mm.
+_RIGHT_EYE = np.array([32.0, 58.0, -38.0])
+_ORBIT_RADIUS = 40.0
+_VAULT_HEIGHT = 30.0
+_HELD = CLEARANCE + 0.5
+
 
 @dataclass(frozen=True)
 class Dipoles:
@@ -130,7 +136,7 @@ def fit_dipoles(
         second_moment[chosen] = pair.moments[better, 1 - stronger]
         variance[chosen] = pair.residual_variance[better]
         free_depth[chosen] = pair.free_depth[better]
-    inside = free_depth > -SKULL_THICKNESS
+    inside = _is_inside(position, free_depth, head)
     return Dipoles(
         position,
         moment * size,
@@ -141,6 +147,18 @@ def fit_dipoles(
         inside,
         free_depth,
     )
+
+
+def _is_inside(position: np.ndarray, free_depth: np.ndarray, head: HeadModel) -> np.ndarray:
+    """Judge a fit that the boundary holds back by how far it would go, and by what lies there.
+
+    Superficial cortex is held back too, since most skulls conduct better than the model's. It
+    may reach through the skull, or to the skin where there is no muscle, but not into an orbit.
+    """
+    to_skin = head.scalp.project(position).depth - head.depth(position)
+    allowance = np.where(position[:, 2] > _VAULT_HEIGHT, to_skin, SKULL_THICKNESS)
+    to_eye = np.linalg.norm([position - _RIGHT_EYE, position * _MIRROR - _RIGHT_EYE], axis=2)
+    return free_depth > np.where(to_eye.min(axis=0) < _ORBIT_RADIUS, _HELD, -allowance)
 
 
 def _unit_maps(maps: np.ndarray, channels: int) -> tuple[np.ndarray, np.ndarray]:
@@ -203,7 +221,7 @@ def _fit(model: _Model, maps: np.ndarray, points: np.ndarray, fields: np.ndarray
     depth, outward = model.boundary(position)
     free_step = _solve(*model.linearise(position, maps, residuals[best]), 1e-9)
     overshoot = np.maximum(np.sum(free_step * outward, axis=1), 0)
-    free_depth = depth - np.where(depth < CLEARANCE + 0.5, overshoot, 0)
+    free_depth = depth - np.where(depth < _HELD, overshoot, 0)
     final = model.fields(position)
     moments = _moments(final, maps)
     parts = (moments[..., None] * final).reshape(len(maps), -1, 3, maps.shape[1]).sum(axis=2)
