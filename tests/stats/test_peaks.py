@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+from scipy import sparse
+
+from dipflow.stats import designs
+from dipflow.stats.engine import permutation_test
+from dipflow.stats.maps import SubjectMaps
+from dipflow.stats.peaks import find_peaks
+
+
+def peaks_of(profile, spacing):
+    """Peaks of a line of places whose t is proportional to `profile`, most at freq 1, time 2."""
+    places = len(profile)
+    effect = np.multiply.outer(profile, [[0, 0.5, 0.7], [0.5, 0.7, 1]])
+    data = effect + np.linspace(-1, 1, 12).reshape(-1, 1, 1, 1, 1)
+    line = sparse.eye_array(places, k=1)
+    outcome = permutation_test(SubjectMaps.dense(data), designs.one_sample(12), line, seed=0)
+    positions = None if spacing is None else np.outer(np.arange(places), [spacing, 0, 0])
+    return find_peaks(outcome, positions, line)
+
+
+@pytest.mark.parametrize(("spacing", "places"), [(8, [5, 1]), (4, [5]), (None, [5, 1])])
+def test_one_cluster_lists_each_maximum_that_is_far_enough(spacing, places):
+    peaks = peaks_of([-3, -5, -4, -2, -4, -6, -3], spacing)
+    assert [(p.cluster, p.place, p.freq, p.time) for p in peaks] == [(1, i, 1, 2) for i in places]
+    assert peaks[0].statistic < 0
+
+
+def test_a_plateau_has_one_peak_and_each_cluster_its_own():
+    peaks = peaks_of([4, 4, 4, 4, 4, -9], 30)
+    assert [(peak.cluster, peak.place) for peak in peaks] == [(1, 0), (2, 5)]
