@@ -26,7 +26,7 @@ TIMES = np.arange(-4 * SFREQ, 2.5 * SFREQ) / SFREQ
 BASELINE = (-3.5, -2.5)
 FREQS = wavelets.frequencies(4, 24, 6)
 CYCLES = wavelets.cycle_counts(FREQS, (3, 0.5))
-SAMPLES = np.flatnonzero((TIMES >= BASELINE[0]) & (TIMES <= 0))[::8]
+SAMPLES = np.flatnonzero(ersp.baseline_mask(TIMES, (BASELINE[0], 0)))[::8]
 WINDOW = round(SFREQ / 2)
 STARTS = flow.window_starts(np.count_nonzero(TIMES < 0), SFREQ, 0.5, 0.25)
 NEIGHBOURS = sparse.eye_array(VOXELS, k=1)

@@ -52,7 +52,8 @@ class Feature:
         """The feature that `to_dict` saved."""
         points = {name: np.array(saved[name], int) for name in ("places", "freq", "time")}
         p = np.nan if saved["p"] is None else saved["p"]
-        return cls(**saved | points | {"p": p, "shape": tuple(saved["shape"])})
+        restored: dict[str, Any] = {**saved, **points, "p": p, "shape": tuple(saved["shape"])}
+        return cls(**restored)
 
 
 def _well_covered(maps: SubjectMaps, min_subjects: int) -> SubjectMaps:
@@ -138,7 +139,7 @@ def _means(feature: Feature, maps: SubjectMaps, weights: sparse.csr_array) -> np
     limits = np.searchsorted(units, firsts)
     n_points = maps.present[:, places] @ counts
     means = np.full(maps.shape[:2], np.nan)
-    for subject in np.flatnonzero(n_points):
+    for subject in np.flatnonzero(n_points).tolist():
         own = slice(limits[subject], limits[subject + 1])
         values = maps.values[subject][:, units[own, None] - firsts[subject], freq, time]
         means[subject] = np.einsum("cup,pu->c", values, kernel[:, own]) / n_points[subject]

@@ -67,7 +67,7 @@ class KernelNaiveBayes(ClassifierMixin, BaseEstimator):
         check_is_fitted(self)
         rows = validate_data(self, X, dtype=float, ensure_all_finite="allow-nan", reset=False)
         logs = np.zeros((*rows.shape, len(self.classes_)))
-        for feature in np.flatnonzero(self.bandwidths_.all(axis=0)):
+        for feature in np.flatnonzero(self.bandwidths_.all(axis=0)).tolist():
             present = ~np.isnan(rows[:, feature])
             for code, known in enumerate(self._known(feature)):
                 width = self.bandwidths_[code, feature]
@@ -103,12 +103,15 @@ class KernelNaiveBayes(ClassifierMixin, BaseEstimator):
     def to_dict(self) -> dict[str, Any]:
         """The fitted model as strict JSON data. It holds the training rows' feature values."""
         check_is_fitted(self)
+        saved = [
+            [[None if np.isnan(v) else v for v in row] for row in x.tolist()] for x in self.samples_
+        ]
         return {
             "priors": self.priors,
             "classes": self.classes_.tolist(),
             "class_prior": self.class_prior_.tolist(),
             "bandwidths": self.bandwidths_.tolist(),
-            "samples": [np.where(np.isnan(x), None, x).tolist() for x in self.samples_],
+            "samples": saved,
         }
 
     @classmethod

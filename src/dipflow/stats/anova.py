@@ -107,7 +107,10 @@ def anova(
             tidy.contrasts(size) if name in repeated else np.full((size, 1), size**-0.5)
             for name, size in zip(within, wide.values.shape[1:], strict=True)
         ]
-        scores = wide.values.reshape(model.n, -1) @ reduce(np.kron, bases, np.ones((1, 1)))
+        basis: np.ndarray = np.ones((1, 1))
+        for part in bases:
+            basis = np.kron(basis, part)
+        scores = wide.values.reshape(model.n, -1) @ basis
         error = model.error(scores)
         residual, width = np.trace(error), len(error)
         terms = [term for term in model.terms if term or repeated]
