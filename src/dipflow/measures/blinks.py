@@ -39,11 +39,16 @@ def choose_eye_component(
     positions: np.ndarray,
     *,
     min_probability: float = 0.5,
+    activations: np.ndarray | None = None,
+    sfreq: float | None = None,
 ) -> EyeComponent:
     """The eye component whose map [channel, component] is most like a blink's.
 
     A blink's map has one sign over both eyes and falls off with distance from them, which sets
     it apart from sideways movements. Positions [channel, 3] are in MNI mm.
+
+    ICA often gives blinks and vertical gaze a component each, with nearly the same map. Give
+    `activations` [component, sample] and `sfreq` to take the one with the most blink voltage.
     """
     offset = positions[:, None] - _EYES_MM
     # Two dipoles that point forwards and up, as the cornea does under a closing lid.
@@ -56,20 +61,28 @@ def choose_eye_component(
             "cannot be found.",
             "Check the electrode positions, or give the blinks as events.",
         )
-    index = int(np.argmax(np.where(eligible, eye_probability * np.abs(likeness), -1)))
-    return EyeComponent(index, 1 if likeness[index] > 0 else -1)
+    signs = np.where(likeness > 0, 1, -1)
+    score = np.where(eligible, eye_probability * np.abs(likeness), -1.0)
+    if activations is not None:
+        if sfreq is None:
+            raise ValueError("Activations need their sampling rate.")
+        for c in np.flatnonzero(eligible):
+            blinks = find_blinks(signs[c] * activations[c], sfreq)
+            score[c] = blinks.amplitude.sum() * maps[:, c].std()
+    index = int(np.argmax(score))
+    return EyeComponent(index, int(signs[index]))
 
 
 def find_blinks(
     activity: np.ndarray,
     sfreq: float,
     *,
-    threshold: float = 7.0,
+    threshold: float = 8.0,
     width_range: tuple[float, float] = (0.05, 0.5),
 ) -> Blinks:
     """Find blinks in an eye component [sample], high-passed near 1 Hz, with blinks pointing up.
 
-    A blink is a peak over `threshold` times the background's RMS, with a width in `width_range`
+    A blink is a peak over `threshold` times the background's spread, with a width in `width_range`
     (seconds), that is neither a step in gaze nor small beside the subject's other blinks.
     """
     if sfreq <= 4 * _LOW_PASS_HZ:
@@ -94,12 +107,12 @@ def find_blinks(
 
 
 def _background(smooth: np.ndarray, activity: np.ndarray, sfreq: float) -> float:
-    """The lower quartile of the RMS of half seconds, which frequent blinks raise little."""
+    """The lower quartile of half seconds' deviations, which blinks' slow ringing raises little."""
     width = round(sfreq / 2)
     end = len(smooth) // width * width
-    rms = np.sqrt((smooth[:end].reshape(-1, width) ** 2).mean(axis=1))
+    spread = smooth[:end].reshape(-1, width).std(axis=1)
     live = np.ptp(activity[:end].reshape(-1, width), axis=1) > 0
-    return float(np.quantile(rms[live], 0.25)) if live.any() else np.inf
+    return float(np.quantile(spread[live], 0.25)) if live.any() else np.inf
 
 
 def _sides(smooth: np.ndarray, peak: int, reach: int) -> tuple[np.ndarray, np.ndarray]:
