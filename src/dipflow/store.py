@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -40,6 +41,30 @@ def atomic(path: Path | str) -> Iterator[Path]:
 def write_text(path: Path | str, text: str) -> None:
     with atomic(path) as partial:
         partial.write_text(text, encoding="utf-8")
+
+
+def write_raw(path: Path | str, raw: Any) -> None:
+    """Save an MNE recording. Over 2 GB, MNE writes parts that name each other, so all move."""
+    path = Path(path)
+    folder = path.with_name(f".partial-{path.name}")
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(parents=True)
+    try:
+        for part in reversed(raw.save(folder / path.name)):
+            Path(part).replace(path.with_name(Path(part).name))
+    finally:
+        shutil.rmtree(folder)
+
+
+def write_image(path: Path | str, volume: np.ndarray, affine: np.ndarray) -> None:
+    """Save a volume in MNI space as NIfTI."""
+    import nibabel
+
+    image = nibabel.Nifti1Image(volume.astype(np.float32), affine)
+    image.set_sform(affine, "mni")
+    image.header.set_xyzt_units("mm")
+    with atomic(path) as partial:
+        nibabel.save(image, partial)
 
 
 def _check_format(found: Any, path: Path | str) -> None:

@@ -16,10 +16,10 @@ def _directions(positions: np.ndarray) -> np.ndarray:
     return offsets / np.linalg.norm(offsets, axis=1, keepdims=True)
 
 
-def _kernel(positions: np.ndarray) -> np.ndarray:
+def _kernel(positions: np.ndarray, stiffness: int = _STIFFNESS) -> np.ndarray:
     directions = _directions(np.asarray(positions, dtype=float))
     n = np.arange(1, _TERMS + 1, dtype=float)
-    series = np.r_[0, (2 * n + 1) / (n * (n + 1)) ** _STIFFNESS / (4 * np.pi)]
+    series = np.r_[0, (2 * n + 1) / (n * (n + 1)) ** stiffness / (4 * np.pi)]
     return legval(np.clip(directions @ directions.T, -1, 1), series)
 
 
@@ -45,3 +45,9 @@ def leave_one_out_matrix(positions: np.ndarray) -> np.ndarray:
     n = len(positions)
     inverse = _inverse(_kernel(positions))[:n, :n]
     return np.eye(n) - inverse / np.diag(inverse)[:, None]
+
+
+def laplacian_matrix(positions: np.ndarray) -> np.ndarray:
+    """The matrix [channel, channel] of the current source density, on a sphere of unit radius."""
+    n = len(positions)
+    return _kernel(positions, _STIFFNESS - 1) @ _inverse(_kernel(positions))[:n, :n]

@@ -1,10 +1,10 @@
 """Classifiers and the event detector."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from dipflow.study.config.base import Count, Positive, Seconds, Section, Texts
+from dipflow.study.config.base import Count, Positive, Probability, Seconds, Section, Texts
 
 
 class Classifier(Section):
@@ -23,13 +23,18 @@ class Classifier(Section):
     """Repeats of the whole procedure on shuffled labels, for a p-value."""
     single_trials: bool = True
     """Also score the single trials of held-out subjects, on the power features."""
+    model: str | None = None
+    """The model.json of an earlier study, to apply to these subjects in place of training."""
 
 
 class Detector(Section):
     """A causal detector of events, trained for each subject. A research tool only."""
 
-    where: dict[str, Texts]
+    where: dict[str, Texts] | None = None
     """Columns of events.tsv with the values that mark the events."""
+    marker_channel: str | None = None
+    """In place of `where`: a channel, such as a force sensor. An event lasts while it is over a
+    fifth of the way from its median to its extreme."""
     duration: Positive | None = None
     """The length of events that have none in events.tsv, s."""
     kind: str | None = None
@@ -40,6 +45,8 @@ class Detector(Section):
     """The channels to use; by default all good brain channels."""
     train_seconds: Positive = 30
     """How much baseline, and how much event time, it is trained on."""
+    train_share: Probability | None = None
+    """For short recordings: stop training after this share of the visit, whatever it has seen."""
     band_width: Positive = 10
     """Of each band, Hz."""
     top_frequency: Positive = 100
@@ -48,3 +55,9 @@ class Detector(Section):
     """How many bands are kept, by r squared."""
     tolerance: Seconds = 0.5
     """A detection this close to an onset is a hit, s."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.where is None) == (self.marker_channel is None):
+            raise ValueError("Give exactly one of where and marker_channel.")
+        return self

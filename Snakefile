@@ -1,0 +1,28 @@
+"""dipflow: from a BIDS EEG study to group findings. docs/architecture.md is the guide."""
+
+from snakemake.utils import min_version
+
+from dipflow import layout
+from dipflow.launch.entry import plan_for
+
+min_version("9.27")
+
+PLAN = plan_for(workflow, config)
+
+
+workdir: PLAN["out"]
+
+
+include: "rules/common.smk"
+include: "rules/template.smk"
+include: "rules/subject.smk"
+include: "rules/measure.smk"
+include: "rules/group.smk"
+include: "rules/prediction.smk"
+include: "rules/report.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        layout.REPORT,

@@ -1,0 +1,84 @@
+CONTRAST_FILES = {
+    **tables("clusters", "peaks", "means", "coverage", "subjects"),
+    "arrays": layout.group("{name}", "result.nc"),
+    "record": layout.group("{name}", "contrast.json"),
+}
+
+
+rule cohort:
+    input:
+        each([layout.COMPONENTS, layout.COMPONENT_ARRAYS, layout.TRIAL_SUMMARY]),
+    output:
+        inclusion=layout.INCLUSION,
+        participants=layout.PARTICIPANTS,
+        sessions=layout.SESSIONS,
+        components=layout.COHORT_COMPONENTS,
+    log:
+        "logs/cohort.log",
+    params:
+        job=settings("cohort"),
+    script:
+        "../workflow/scripts/cohort.py"
+
+
+def clustered_measures(_):
+    features = JOBS["clustering"][""]["settings"]["features"].values()
+    return each(layout.MEASURE, measure=[f["measure"] for f in features if f["measure"]])
+
+
+rule clustering:
+    input:
+        COHORT,
+        clustered_measures,
+    output:
+        table=layout.CLUSTERED,
+        record=layout.CLUSTERING,
+    log:
+        "logs/clustering.log",
+    params:
+        job=settings("clustering"),
+    script:
+        "../workflow/scripts/clustering.py"
+
+
+rule contrast:
+    input:
+        lambda wildcards: sampled(JOBS["contrast"][wildcards.name]),
+        within=linked("contrast", "within", "contrast.json"),
+    output:
+        **CONTRAST_FILES,
+    log:
+        "logs/group/{name}.log",
+    wildcard_constraints:
+        name=names("contrast", lambda job: job["space"] != "voxel"),
+    params:
+        job=settings("contrast"),
+    script:
+        "../workflow/scripts/contrast.py"
+
+
+use rule contrast as voxel_contrast with:
+    output:
+        **CONTRAST_FILES,
+        statistic_map=layout.group("{name}", "statistic.nii.gz"),
+        significant_map=layout.group("{name}", "significant.nii.gz"),
+        coverage_map=layout.group("{name}", "coverage.nii.gz"),
+    wildcard_constraints:
+        name=names("contrast", lambda job: job["space"] == "voxel"),
+
+
+rule table:
+    input:
+        lambda wildcards: sampled(JOBS["table"][wildcards.name]),
+        means=linked("table", "contrast", "means.tsv"),
+    output:
+        **tables("features", "anova", "manova", "posthoc", "correlations"),
+        record=layout.group("{name}", "table.json"),
+    log:
+        "logs/group/{name}.log",
+    wildcard_constraints:
+        name=names("table"),
+    params:
+        job=settings("table"),
+    script:
+        "../workflow/scripts/table.py"

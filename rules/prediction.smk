@@ -1,0 +1,34 @@
+def classifier_inputs(wildcards):
+    contrasts = JOBS["classifier"][wildcards.name]["contrasts"].values()
+    return sorted({file for job in contrasts for file in sampled(job)})
+
+
+rule classifier:
+    input:
+        classifier_inputs,
+    output:
+        **tables("scores", "roc", "predictions", "contributions", "features"),
+        model=layout.group("{name}", "model.json"),
+        record=layout.group("{name}", "classifier.json"),
+    log:
+        "logs/group/{name}.log",
+    wildcard_constraints:
+        name=names("classifier"),
+    params:
+        job=settings("classifier"),
+    script:
+        "../workflow/scripts/classifier.py"
+
+
+rule detector:
+    output:
+        **tables("scores", "detections", "spectra"),
+        record=layout.group("{name}", "detector.json"),
+    log:
+        "logs/group/{name}.log",
+    wildcard_constraints:
+        name=names("detector"),
+    params:
+        job=settings("detector"),
+    script:
+        "../workflow/scripts/detector.py"

@@ -1,0 +1,45 @@
+def results(_):
+    """Every file of every job of this study, so that a lost one is made again."""
+    files = [layout.INCLUSION, *COHORT] if "cohort" in JOBS else []
+    files += each([layout.CLEANING, layout.DECOMPOSITION, layout.COMPONENTS, layout.TRIALS])
+    files += each([layout.CLEANED, layout.ICA, layout.COMPONENT_ARRAYS])
+    for key in JOBS.get("measure", {}):
+        stem, _, measure = key.rpartition("/")
+        files.append(layout.MEASURE.format(stem=stem, measure=measure))
+    for name, job in JOBS.get("contrast", {}).items():
+        made_by = rules.voxel_contrast if job["space"] == "voxel" else rules.contrast
+        files += expand(made_by.output, name=name)
+    for script in ("table", "classifier", "detector"):
+        files += expand(getattr(rules, script).output, name=JOBS.get(script, {}))
+    return files
+
+
+rule manifest:
+    input:
+        results,
+    output:
+        manifest=layout.MANIFEST,
+        description="dataset_description.json",
+    log:
+        "logs/manifest.log",
+    params:
+        job=settings("manifest"),
+    script:
+        "../workflow/scripts/manifest.py"
+
+
+rule pages:
+    name:
+        "report"
+    input:
+        layout.MANIFEST,
+        results,
+    output:
+        layout.REPORT,
+        directory("report"),
+    log:
+        "logs/report.log",
+    params:
+        job=settings("report"),
+    script:
+        "../workflow/scripts/report.py"

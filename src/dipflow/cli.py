@@ -1,0 +1,89 @@
+"""The `dipflow` command. Each subcommand imports what it needs, so that --help is instant."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from dipflow.convert import command as convert
+from dipflow.errors import DipflowError
+
+if TYPE_CHECKING:
+    from dipflow.study.config.study import Study
+
+
+def _study(args: argparse.Namespace) -> "Study":
+    from dipflow.study.config.load import load_study
+
+    return load_study(args.study, {"bids": args.bids, "out": getattr(args, "out", None)})
+
+
+def _run(args: argparse.Namespace) -> int:
+    from dipflow.launch.run import run_study
+
+    return run_study(_study(args), args.cores, args.profile, args.dry_run, args.extra)
+
+
+def _simulate(args: argparse.Namespace) -> int:
+    from dipflow.simulation.cohort import simulate
+
+    name = Path(args.study).stem if args.study.endswith(".yaml") else args.study
+    simulate(name, args.folder, null=args.null, seed=args.seed, subjects=args.subjects)
+    print(f"Wrote the cohort and truth.json to {args.folder}")
+    return 0
+
+
+def _count(text: str) -> int:
+    if text == "all":
+        return os.cpu_count() or 1
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"'{text}' is not a whole number of 1 or more")
+    return int(text)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="dipflow", description="From a BIDS EEG study to group findings in the brain."
+    )
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def add(name: str, action: object, summary: str) -> argparse.ArgumentParser:
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        command.set_defaults(action=action)
+        return command
+
+    run = add("run", _run, "Run a study to its report. Other flags go to Snakemake.")
+    run.add_argument("study", type=Path, metavar="STUDY.yaml")
+    run.add_argument("--bids", metavar="DIR", help="the BIDS folder, in place of the study's")
+    run.add_argument("--out", metavar="DIR", help="the output folder, in place of the study's")
+    run.add_argument("-c", "--cores", type=_count, default="all", metavar="N", help="default: all")
+    run.add_argument("--profile", help="slurm, or the folder of a Snakemake profile")
+    run.add_argument("-n", "--dry-run", action="store_true", help="list the jobs, and run none")
+
+    simulate = add("simulate", _simulate, "Write a BIDS cohort with planted effects.")
+    simulate.add_argument("study", metavar="STUDY", help="demo, or a shipped study such as pretic")
+    simulate.add_argument("folder", type=Path, metavar="DIR")
+    simulate.add_argument("--null", action="store_true", help="plant nothing")
+    simulate.add_argument("--seed", type=int, default=0, metavar="N")
+    simulate.add_argument("--subjects", type=_count, metavar="N", help="the size of the cohort")
+
+    convert.add_arguments(add("import", convert.run, "Turn loose recordings into BIDS."))
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    args, extra = parser.parse_known_args(argv)
+    if extra and args.action is not _run:
+        parser.error(f"unrecognized arguments: {' '.join(extra)}")
+    args.extra = extra
+    try:
+        return args.action(args)
+    except (DipflowError, OSError) as error:
+        print(f"dipflow: error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("dipflow: interrupted. The same command goes on from here.", file=sys.stderr)
+        return 130

@@ -1,0 +1,1 @@
+"""Checking a study, planning its jobs and starting Snakemake."""

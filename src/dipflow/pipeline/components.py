@@ -1,0 +1,161 @@
+"""Label a session's components, fit their dipoles, and decide which are kept."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+import xarray as xr
+from mne.preprocessing import ICA
+from scipy import signal
+
+from dipflow.anatomy.atlas import aal_names
+from dipflow.anatomy.electrodes import montage_positions
+from dipflow.anatomy.head import HeadModel
+from dipflow.errors import ConfigError
+from dipflow.ica.labels import CLASSES, label_components
+from dipflow.ica.matrices import matrices
+from dipflow.study.config.components import Components
+
+COLUMNS = ("component", "label", "x", "y", "z", "residual_variance", "kept", "reason")
+_SPECTRUM_FREQS = np.arange(1.0, 60.5, 0.5)
+
+
+def _dipoles(
+    maps: np.ndarray,
+    electrodes: np.ndarray,
+    head: HeadModel | None,
+    settings: Components,
+    given: Mapping[str, Any],
+) -> dict[str, np.ndarray]:
+    n = maps.shape[1]
+    first = second = np.full((n, 3), np.nan)
+    residual, inside = np.full(n, np.nan), np.ones(n, dtype=bool)
+    if head and "positions" in given:
+        first = np.array(given["positions"], dtype=float)
+        second = np.array(given.get("second_positions", second), dtype=float)
+        residual = np.array(given.get("residual_variance", residual), dtype=float)
+        inside = np.isfinite(first).all(axis=1)
+        inside[inside] = head.depth(first[inside]) > 0
+    elif head:
+        from dipflow.sources.dipoles import fit_dipoles
+
+        fit = fit_dipoles(maps, electrodes, head, bilateral=settings.bilateral)
+        first, second = fit.position, fit.second_position
+        residual, inside = fit.residual_variance, fit.inside
+    return {
+        **dict(zip("xyz", first.T, strict=True)),
+        "residual_variance": residual,
+        "inside": inside,
+        **dict(zip(("x2", "y2", "z2"), second.T, strict=True)),
+    }
+
+
+def _reason(row: Any, settings: Components, localised: bool) -> str:
+    limit = settings.max_residual_variance
+    if row.label not in settings.classes:
+        return f"labelled {row.label}"
+    if row.probability < settings.min_probability:
+        return f"{row.label} probability {row.probability:.2f} under {settings.min_probability:g}"
+    if localised and np.isnan(row.x):
+        return "no dipole"
+    if limit is not None and row.residual_variance > limit:
+        return f"residual variance {row.residual_variance:.0%} over {limit:.0%}"
+    if settings.inside_brain and not row.inside:
+        return "dipole outside the brain"
+    return ""
+
+
+def _apply_overrides(
+    table: pd.DataFrame, overrides: Sequence[Mapping[str, str]], code: str, localised: bool
+) -> None:
+    for row in overrides:
+        number, who = int(row["name"]), f"component {row['name']} of sub-{row['subject']}"
+        if row["decomposition"] != code:
+            raise ConfigError(
+                f"The override of {who} was made for decomposition {row['decomposition']}, but "
+                f"the decomposition is now {code}, in which that number is another component.",
+                "Remove the row and run again, then look at the new components and decide anew.",
+            )
+        if number not in table.index:
+            raise ConfigError(f"The overrides name {who}, whose last is {len(table) - 1}.")
+        keep = row["action"] == "keep"
+        if keep and localised and np.isnan(table.loc[number, "x"]):
+            raise ConfigError(f"The overrides keep {who}, which has no dipole.", "Remove the row.")
+        table.loc[number, ["kept", "subtracted"]] = [keep, not keep]
+        table.loc[number, "reason"] = f"override: {row['reason']}"
+
+
+def describe(
+    raw: mne.io.BaseRaw,
+    ica: ICA,
+    decomposition: Mapping[str, Any],
+    head: HeadModel | None,
+    settings: Components,
+    overrides: Sequence[Mapping[str, str]],
+    threads: int,
+) -> tuple[pd.DataFrame, xr.Dataset]:
+    """The table of components, and their maps, spectra and (for the kept ones) activity.
+
+    Each map is scaled to an RMS of 1, so that activity is in microvolts at an average electrode.
+    """
+    raw.pick(ica.ch_names)
+    unmixing, mixing = matrices(ica)
+    size = np.sqrt((mixing**2).mean(axis=0))
+    maps, unmixing = mixing / size, unmixing * size[:, None]
+    electrodes = montage_positions(raw.info)
+    given = decomposition.get("given", {})
+    probabilities = (
+        np.array(given["probabilities"], dtype=float)
+        if "probabilities" in given
+        else label_components(raw, ica, threads)
+    )
+    clean = 1e6 * raw.get_data(reject_by_annotation="omit")
+    sources = unmixing @ clean
+    table = pd.DataFrame(
+        {
+            "component": np.arange(len(size)),
+            "label": np.array(CLASSES)[probabilities.argmax(axis=1)],
+            "probability": probabilities.max(axis=1),
+            "variance_share": sources.var(axis=1) / clean.var(axis=1).mean(),
+            **_dipoles(maps, electrodes, head, settings, given),
+        }
+    )
+    table["region"] = aal_names(table[["x", "y", "z"]].to_numpy()) if head else None
+    table["reason"] = [_reason(row, settings, head is not None) for row in table.itertuples()]
+    table["kept"] = table["reason"] == ""
+    table["subtracted"] = table["label"].isin(settings.subtract)
+    table["decomposition"] = decomposition["code"]
+    _apply_overrides(table, overrides, decomposition["code"], head is not None)
+    table["reason"] = table["reason"].replace("", None)
+
+    sfreq = raw.info["sfreq"]
+    length = min(round(2 * sfreq), sources.shape[1])
+    spectra = []
+    for source in sources:
+        freqs, power = signal.welch(source, sfreq, nperseg=length)
+        spectra.append(np.interp(_SPECTRUM_FREQS, freqs, 10 * np.log10(power), right=np.nan))
+    del clean, sources
+    kept = table["kept"].to_numpy()
+    activity = (1e6 * unmixing[kept] @ raw.get_data()).astype(np.float32)
+    arrays = xr.Dataset(
+        {
+            "maps": (("component", "channel"), maps.T, {"units": "RMS of 1"}),
+            "unmixing": (("component", "channel"), unmixing),
+            "probabilities": (("component", "label"), probabilities),
+            "spectra": (("component", "freq"), np.array(spectra), {"units": "dB re 1 uV^2/Hz"}),
+            "electrodes": (("channel", "axis"), electrodes, {"units": "MNI mm"}),
+            "activity": (("kept", "sample"), activity, {"units": "uV"}),
+        },
+        coords={
+            "component": table["component"].to_numpy(),
+            "kept": np.flatnonzero(kept),
+            "channel": raw.ch_names,
+            "label": list(CLASSES),
+            "freq": ("freq", _SPECTRUM_FREQS, {"units": "Hz"}),
+            "axis": list("xyz"),
+        },
+        attrs={"sfreq": sfreq},
+    )
+    return table[[*COLUMNS, *(name for name in table if name not in COLUMNS)]], arrays

@@ -1,0 +1,71 @@
+"""Decompose one session: by our own solvers with a checkpoint, or from an existing file."""
+
+import hashlib
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+from mne.preprocessing import ICA
+
+from dipflow import store
+from dipflow.ica.amica import AmicaState
+from dipflow.ica.decompose import decompose
+from dipflow.ica.matrices import as_mne_ica, matrices
+from dipflow.study.channels import join_names
+from dipflow.study.config.ica import Ica
+
+_SAMPLES_PER_WEIGHT = 20
+
+
+def identity(ica: ICA) -> str:
+    """A short code of the unmixing, which ties a component's number to this decomposition."""
+    return "d" + hashlib.sha256(matrices(ica)[0].astype(np.float32).tobytes()).hexdigest()[:9]
+
+
+def fit(
+    raw: mne.io.BaseRaw, settings: Ica, seed: int, threads: int, checkpoint: Path
+) -> tuple[ICA, dict[str, Any]]:
+    resume = AmicaState.from_arrays(store.read_bundle(checkpoint)) if checkpoint.exists() else None
+    found = decompose(
+        raw,
+        method=settings.method,
+        max_iter=settings.max_iter,
+        seed=seed,
+        threads=threads,
+        n_components=settings.components,
+        reject_sd=settings.reject_sd,
+        reject_passes=settings.reject_passes if settings.reject_sd else 0,
+        resume=resume,
+        on_checkpoint=lambda state: store.write_bundle(checkpoint, state.to_arrays()),
+    )
+    per_weight = found.n_samples / found.ica.n_components_**2
+    notes = []
+    if per_weight < _SAMPLES_PER_WEIGHT:
+        notes.append(
+            f"ICA had {per_weight:.0f} samples for each weight; {_SAMPLES_PER_WEIGHT} or more are "
+            "advised. Weak components may be mixtures."
+        )
+    kept = ("rank", "log_likelihood", "converged", "n_iterations", "n_samples", "n_rejected")
+    record = {key: getattr(found, key) for key in kept}
+    return found.ica, {"usable": True, "method": settings.method, **record, "notes": notes}
+
+
+def adopt(raw: mne.io.BaseRaw, path: Path) -> tuple[ICA, dict[str, Any]]:
+    """An existing decomposition, with the dipoles and classes that came with it."""
+    from dipflow.convert.eeglab import read_decomposition
+
+    given = read_decomposition(path)
+    place = join_names(raw.ch_names, given.channels)
+    order = [place[name] for name in raw.ch_names if name in place]
+    info = mne.pick_info(raw.info, [i for i, name in enumerate(raw.ch_names) if name in place])
+    ica = as_mne_ica(info, given.unmixing[:, order], given.mixing[order])
+    parts = ("positions", "second_positions", "residual_variance", "probabilities")
+    return ica, {
+        "usable": True,
+        "method": "existing",
+        "file": path.name,
+        "rank": len(given.unmixing),
+        "given": {key: getattr(given, key) for key in parts if getattr(given, key) is not None},
+        "notes": [],
+    }

@@ -1,0 +1,64 @@
+"""What every script does around its work."""
+
+import logging
+import os
+import sys
+import traceback
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from dipflow.errors import DipflowError, UnusableError
+
+USER_ERROR = "dipflow: error: "
+
+
+@contextmanager
+def running(snakemake: Any) -> Iterator[dict[str, Any]]:
+    """Yield the job's settings, with warnings and errors going to its log.
+
+    BLAS stays on one thread, since its sums depend on the thread count; our kernels use the
+    rule's threads in a way that does not.
+    """
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+    os.environ["MNE_LOGGING_LEVEL"] = "error"
+    logging.getLogger("mne").setLevel(logging.ERROR)
+    with Path(snakemake.log[0]).open("w", encoding="utf-8") as log, threadpool_limits(1):
+        warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=log)
+        try:
+            yield snakemake.params.job
+        except (DipflowError, OSError) as error:
+            for stream in (log, sys.stderr):
+                print(f"{USER_ERROR}{error}", file=stream)
+            sys.exit(1)
+        except Exception:
+            traceback.print_exc(file=log)
+            raise
+
+
+def excluded(reason: object) -> dict[str, Any]:
+    """The record of a stage that could not use its subject."""
+    return {"usable": False, "reason": str(reason)}
+
+
+def require(record: dict[str, Any]) -> dict[str, Any]:
+    """Pass on an earlier stage's exclusion, or else return its record."""
+    if not record["usable"]:
+        raise UnusableError(record["reason"])
+    return record
+
+
+def leave_empty(*paths: str) -> None:
+    """Stand-ins for the files that an excluded subject does not have; its record says why."""
+    for path in paths:
+        Path(path).write_bytes(b"")
+
+
+def user_path(snakemake: Any, key: str) -> Path:
+    """A path from the config. Paths are not among a job's settings, so that a study can move."""
+    paths: Mapping[str, str] = snakemake.config["paths"]
+    return Path(paths[key])

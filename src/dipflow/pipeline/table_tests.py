@@ -1,0 +1,110 @@
+"""The classical tests that a table asks for, run on each of its slices."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from dipflow.errors import UnusableError
+from dipflow.pipeline.cohort import ID
+from dipflow.pipeline.features import KEYS
+from dipflow.stats.anova import anova, manova, posthoc
+from dipflow.stats.correlation import correlate, fdr
+from dipflow.study.config.tables import Anova, Correlate, Table
+
+EMPTY = {
+    "anova": [*KEYS, "effect", "statistic", "df1", "df2", "p", "partial_eta_squared", "n"],
+    "manova": [*KEYS, "effect", "wilks", "statistic", "df1", "df2", "p", "n"],
+    "posthoc": [*KEYS, "effect", "first", "second", "p"],
+    "correlations": [*KEYS, "score", "r", "low", "high", "p", "p_fdr", "bayes_factor", "n"],
+}
+
+
+def _attempt(test: Callable[[], pd.DataFrame], labels: dict[str, Any]) -> pd.DataFrame:
+    """The test's rows under the slice's labels. One that cannot be run gives a row saying why."""
+    try:
+        found = test()
+    except UnusableError as reason:
+        found = pd.DataFrame({"p": [float("nan")], "note": [str(reason)]})
+    return found.assign(**labels)[[*labels, *found]]
+
+
+def _slices(
+    features: pd.DataFrame, keys: Sequence[str]
+) -> list[tuple[dict[str, Any], pd.DataFrame]]:
+    groups = features.groupby(list(keys), sort=False)
+    return [(dict(zip(keys, values, strict=True)), rows) for values, rows in groups]
+
+
+def _anovas(features: pd.DataFrame, rules: Anova, factors: Sequence[str]) -> dict[str, list[Any]]:
+    found: dict[str, list[Any]] = {"anova": [], "manova": [], "posthoc": []}
+    by_factors = any(name in rules.within for name in factors)
+    keys = [*KEYS[1:], *factors] if by_factors else KEYS
+    keys = [key for key in keys if key not in rules.within]
+    if rules.manova:
+        passed = []
+        for labels, rows in _slices(features, [key for key in keys if key != "band"]):
+            result = _attempt(partial(manova, rows, "value", "band", between=rules.between), labels)
+            found["manova"].append(result)
+            passed += list(rows.index) if (result["p"] <= rules.alpha).any() else []
+        features = features.loc[passed]
+    design = {"between": rules.between, "within": rules.within}
+    for labels, rows in _slices(features, keys):
+        for covariate in [None, *rules.covariates]:
+            test = partial(
+                anova, rows, "value", covariates=[covariate] if covariate else [], **design
+            )
+            result = _attempt(test, labels | {"covariate": covariate})
+            found["anova"].append(result)
+            if covariate is None and (result["p"] <= rules.alpha).any():
+                found["posthoc"].append(_attempt(partial(posthoc, rows, "value", **design), labels))
+    return found
+
+
+def _correlations(features: pd.DataFrame, rules: Correlate) -> list[pd.DataFrame]:
+    if rules.difference:
+        first, second = (
+            features[features["condition"] == name].set_index([ID, *KEYS[1:]])
+            for name in rules.difference
+        )
+        features = first.assign(
+            value=first["value"] - second["value"].reindex(first.index),
+            condition=" - ".join(rules.difference),
+        ).reset_index()
+
+    def one(rows: pd.DataFrame, score: str) -> pd.DataFrame:
+        controlling = rows[rules.controlling] if rules.controlling else None
+        return pd.DataFrame([asdict(correlate(rows["value"], rows[score], controlling))])
+
+    return [
+        _attempt(partial(one, rows, score), labels | {"score": score})
+        for labels, rows in _slices(features, KEYS)
+        for score in rules.scores
+    ]
+
+
+def run_tests(features: pd.DataFrame, table: Table) -> dict[str, pd.DataFrame]:
+    """The tables `anova`, `manova`, `posthoc` and `correlations`.
+
+    `p_fdr` corrects over the slices of the table: for each effect, or over all correlations.
+    """
+    factors = list(next(iter(table.factors.values()), ()))
+    parts = _anovas(features, table.anova, factors) if table.anova else {}
+    if table.correlate:
+        parts["correlations"] = _correlations(features, table.correlate)
+    results = {}
+    for name, columns in EMPTY.items():
+        if not parts.get(name):
+            results[name] = pd.DataFrame(columns=columns)
+            continue
+        result = pd.concat(parts[name], ignore_index=True)
+        if name != "posthoc":
+            family = result.reindex(columns=["effect", "covariate"]).fillna("").to_dict("series")
+            adjusted = result["p"].groupby(list(family.values())).transform(fdr)
+            result.insert(list(result).index("p") + 1, "p_fdr", adjusted)
+        # A cluster was chosen for its effect, and a univariate test for its MANOVA.
+        gated = name in ("anova", "posthoc") and table.anova is not None and table.anova.manova
+        results[name] = result.assign(inflated=bool(table.contrast) or gated)
+    return results

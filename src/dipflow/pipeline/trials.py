@@ -1,0 +1,221 @@
+"""Every trial of one session: where it lies in the cleaned data, and why it is dropped if it is."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dipflow.cleaning.spans import mask_of, unbroken
+from dipflow.study import trials
+from dipflow.study.bids import Recording
+from dipflow.study.config.trials import Condition, Rejection
+
+COLUMNS = ["condition", "recording", "onset", "start", "kept", "reason"]
+EVENT_PREFIX = "event_"
+MERGED = "merged into the event before"
+_CROWDING = {"": "", "merged": MERGED, "crowded": "too soon after another event"}
+
+Placed = Mapping[str, Any]
+
+
+def _events(condition: Condition, events: pd.DataFrame, blinks: pd.DataFrame) -> pd.DataFrame:
+    return blinks if condition.blinks else events[trials.select(events, condition.where or {})]
+
+
+def _around(
+    condition: Condition, chosen: pd.DataFrame, placed: Placed, cleaning: Mapping[str, Any]
+) -> pd.DataFrame:
+    onsets = chosen["onset"].to_numpy(dtype=float)
+    first, length = trials.epoch_samples(condition.window or (), cleaning["sfreq"])
+    starts = placed["start"] + np.rint(onsets * placed["sfreq"]).astype(int) + first
+    stops = starts + length
+
+    def against(key: str) -> tuple[np.ndarray, np.ndarray]:
+        spans = np.array(cleaning[key], dtype=int).reshape(-1, 2)
+        return spans[:, :1], spans[:, 1:]
+
+    low, high = against("stretches")
+    whole = ((starts >= low) & (stops <= high)).any(axis=0)
+    low, high = against("removed")
+    damaged = ((starts < high) & (stops > low)).any(axis=0)
+    outside = (starts < placed["start"]) | (stops > placed["start"] + placed["n_samples"])
+    reasons = np.select(
+        [outside, ~whole, damaged],
+        ["runs past the recording", "spans a break", "overlaps a removed window"],
+        "",
+    )
+    crowding = trials.crowding(onsets, trials.ends_of(chosen), condition)
+    own = {
+        "onset": onsets,
+        "start": starts,
+        "reason": [_CROWDING[a] or str(b) for a, b in zip(crowding, reasons, strict=True)],
+    }
+    described = chosen.drop(columns=["onset", "recording"], errors="ignore").add_prefix(
+        EVENT_PREFIX
+    )
+    return pd.concat([pd.DataFrame(own), described.reset_index(drop=True)], axis=1)
+
+
+def _tiled(
+    condition: Condition,
+    window: Sequence[float],
+    avoided: pd.DataFrame | None,
+    placed: Placed,
+    cleaning: Mapping[str, Any],
+) -> pd.DataFrame:
+    origin, n, sfreq = placed["start"], placed["n_samples"], placed["sfreq"]
+    stretches = np.array(cleaning["stretches"], dtype=int) - origin
+    removed = np.array(cleaning["removed"], dtype=int).reshape(-1, 2) - origin
+    free = mask_of(stretches, n) & ~mask_of(removed, n)
+    if avoided is not None:
+        starts = np.floor((avoided["onset"].to_numpy(dtype=float) - condition.before) * sfreq)
+        stops = np.ceil((trials.ends_of(avoided) + condition.after) * sfreq)
+        free &= ~mask_of(np.column_stack([starts, np.maximum(stops, starts + 1)]).astype(int), n)
+    first, length = trials.epoch_samples(window, cleaning["sfreq"])
+    tiles = trials.tile(unbroken(free, stretches[:, 0]), length)
+    return pd.DataFrame({"onset": (tiles - first) / sfreq, "start": tiles + origin, "reason": ""})
+
+
+def find_trials(
+    conditions: Mapping[str, Condition],
+    windows: Mapping[str, Sequence[float]],
+    cleaning: Mapping[str, Any],
+    events: Mapping[str, pd.DataFrame],
+    blinks: pd.DataFrame,
+) -> tuple[pd.DataFrame, dict[str, float]]:
+    """The trials, and the minutes of recording that each condition draws on."""
+    parts, minutes = [], dict.fromkeys(conditions, 0.0)
+    for name, condition in conditions.items():
+        for placed in cleaning["recordings"]:
+            if not trials.applies(condition, placed["task"], placed["session"], placed["run"]):
+                continue
+            minutes[name] += placed["n_samples"] / placed["sfreq"] / 60
+            sources = events[placed["name"]], blinks[blinks["recording"] == placed["name"]]
+            if condition.window:
+                part = _around(condition, _events(condition, *sources), placed, cleaning)
+            else:
+                anchor = conditions.get(condition.away_from or "")
+                avoided = _events(anchor, *sources) if anchor else None
+                part = _tiled(condition, windows[name], avoided, placed, cleaning)
+            parts.append(part.assign(condition=name, recording=placed["name"]))
+    filled = [part for part in parts if len(part)]
+    table = pd.concat(filled, ignore_index=True) if filled else pd.DataFrame(columns=COLUMNS)
+    return table.reindex(columns=[*COLUMNS, *(c for c in table if c not in COLUMNS)]), minutes
+
+
+def cut(signal: np.ndarray, starts: Sequence[int] | np.ndarray, length: int) -> np.ndarray:
+    """Epochs [trial, unit, sample] of a signal [unit, sample]."""
+    epochs = np.empty((len(starts), len(signal), length), dtype=signal.dtype)
+    for epoch, start in zip(epochs, starts, strict=True):
+        epoch[:] = signal[:, start : start + length]
+    return epochs
+
+
+def screen(epochs: np.ndarray, scalp: xr.Dataset, rules: Rejection) -> tuple[np.ndarray, list[str]]:
+    """Scalp epochs in microvolts after any repair, and the reason to drop each ("" if none)."""
+    from dipflow.cleaning.made import frontal_channels, repair_epochs
+    from dipflow.cleaning.rejection import reject_epochs
+
+    reasons = reject_epochs(
+        1e-6 * epochs,
+        scalp.attrs["sfreq"],
+        amplitude=rules.amplitude and 1e-6 * rules.amplitude,
+        step=rules.step and (1e-6 * rules.step[0], rules.step[1]),
+        flat=rules.flat and (1e-6 * rules.flat[0], rules.flat[1]),
+    )
+    if rules.repair:
+        positions = scalp["electrodes"].values
+        done = repair_epochs(
+            1e-6 * epochs, positions, frontal_channels(positions), limit=1e-6 * rules.repair
+        )
+        epochs = 1e6 * (done.epochs - done.epochs.mean(axis=1, keepdims=True))
+        reasons = [a or b for a, b in zip(reasons, done.reasons, strict=True)]
+    return epochs, reasons
+
+
+def reject(
+    table: pd.DataFrame, windows: Mapping[str, Sequence[float]], scalp: xr.Dataset, rules: Rejection
+) -> None:
+    """Give a reason, in place, to the trials that break a rule."""
+    for name, rows in table[table["reason"] == ""].groupby("condition"):
+        length = trials.epoch_samples(windows[str(name)], scalp.attrs["sfreq"])[1]
+        epochs = cut(scalp["signal"].values, rows["start"].to_numpy(), length)
+        table.loc[rows.index, "reason"] = screen(epochs, scalp, rules)[1]
+
+
+def _channel(recording: Recording, name: str) -> tuple[np.ndarray, np.ndarray] | None:
+    from dipflow.study.channels import join_names
+    from dipflow.study.recordings import load_recording
+
+    loaded = load_recording(recording)
+    found = list(join_names(loaded.raw.ch_names, [name]))
+    return (loaded.raw.times, loaded.raw.get_data(picks=found[:1])[0]) if found else None
+
+
+def split(
+    table: pd.DataFrame,
+    conditions: Mapping[str, Condition],
+    windows: Mapping[str, Sequence[float]],
+    recordings: Sequence[Recording],
+) -> dict[str, dict[str, Any]]:
+    """Drop, in place, the other half of each split condition; return the kept halves' curves.
+
+    Conditions that split on one channel and window share one mean curve and one median.
+    """
+    from dipflow.measures.urge import split_by_template, urge_shape
+
+    splits = {name: c.split for name, c in conditions.items() if c.split}
+    curves = {}
+    for channel, window in {(s.channel, tuple(windows[name])) for name, s in splits.items()}:
+        names = [
+            n for n, s in splits.items() if (s.channel, tuple(windows[n])) == (channel, window)
+        ]
+        times = np.arange(window[0], window[1], 0.02)
+        signals = {recording.name: _channel(recording, channel) for recording in recordings}
+        rows = table[table["condition"].isin(names) & (table["reason"] == "")]
+        shapes = {}
+        for key in dict.fromkeys(zip(rows["recording"], rows["onset"], strict=True)):
+            if signal := signals[key[0]]:
+                shape = np.interp(key[1] + times, *signal)
+                if np.isfinite(shape).all():
+                    shapes[key] = shape
+        halves = split_by_template(np.array(list(shapes.values()))).high if len(shapes) > 1 else []
+        high = dict(zip(shapes, halves, strict=False))
+        for name in names:
+            kept = []
+            for row in rows[rows["condition"] == name].itertuples():
+                key = (row.recording, row.onset)
+                if key not in high:
+                    table.loc[row.Index, "reason"] = f"no {channel} signal to split by"
+                elif high[key] != (splits[name].keep == "high"):
+                    table.loc[row.Index, "reason"] = f"in the other half by {channel}"
+                else:
+                    kept.append(shapes[key])
+            if kept:
+                mean = np.mean(kept, axis=0)
+                curves[name] = {"times": times, "mean": mean, **asdict(urge_shape(times, mean))}
+    return dict(sorted(curves.items()))
+
+
+def summarise(
+    table: pd.DataFrame,
+    windows: Mapping[str, Sequence[float]],
+    minutes: Mapping[str, float],
+    curves: Mapping[str, Any],
+) -> dict[str, dict[str, Any]]:
+    """For each condition: its events, its kept trials, and the dropped ones by reason."""
+    summary = {}
+    for name, window in windows.items():
+        reasons = table.loc[table["condition"] == name, "reason"]
+        summary[name] = {
+            "window": window,
+            "minutes": minutes[name],
+            "events": (reasons != MERGED).sum(),
+            "kept": (reasons == "").sum(),
+            "dropped": reasons[reasons != ""].value_counts().sort_index().to_dict(),
+            "curve": curves.get(name),
+        }
+    return summary

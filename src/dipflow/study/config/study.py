@@ -1,0 +1,90 @@
+"""The whole study file."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from dipflow.study.config.base import Name, Section, Texts
+from dipflow.study.config.cleaning import Cleaning, Electrodes, Recordings
+from dipflow.study.config.components import Components, Head
+from dipflow.study.config.contrasts import Contrast
+from dipflow.study.config.ica import Ica
+from dipflow.study.config.measures import Measure
+from dipflow.study.config.prediction import Classifier, Detector
+from dipflow.study.config.spaces import Clustering, Projection
+from dipflow.study.config.tables import Table
+from dipflow.study.config.trials import Condition, Rejection
+
+
+class Study(Section):
+    """A study. Paths are relative to its file."""
+
+    extends: str | None = None
+    """Another study file whose settings this one starts from. Each top-level key given here
+    replaces the other's."""
+    name: str = "EEG study"
+    """The title of the report."""
+    bids: str | None = None
+    """The BIDS folder; `--bids` overrides it."""
+    out: str | None = None
+    """The output folder; `--out` overrides it. By default `results` in the current folder."""
+    seed: Annotated[int, Field(ge=0)] = 0
+    """Every random step derives its seed from this."""
+    overrides: str | None = None
+    """A table of subjects, channels and components to drop or keep."""
+    corrected_blinks: str | None = None
+    """A folder of corrected `*_blinks.tsv` files, which replace those found."""
+    held_out: dict[str, Texts] = {}
+    """Values in participants.tsv that mark a test cohort, which only classifiers' `test` scheme
+    ever sees."""
+    recordings: Recordings = Recordings()
+    electrodes: Electrodes = Electrodes()
+    cleaning: Cleaning = Cleaning()
+    ica: Ica = Ica()
+    head: Head = Head()
+    components: Components = Components()
+    conditions: dict[Name, Condition] = {}
+    """Named kinds of trial."""
+    rejection: Rejection = Rejection()
+    measures: dict[Name, Measure] = {}
+    """Named measures, each with a `kind`."""
+    projection: Projection = Projection()
+    clustering: Clustering = Clustering()
+    contrasts: dict[Name, Contrast] = {}
+    """Named permutation tests."""
+    tables: dict[Name, Table] = {}
+    """Named tables of features or behaviour, with their tests."""
+    classifiers: dict[Name, Classifier] = {}
+    """Named classifiers."""
+    detectors: dict[Name, Detector] = {}
+    """Named event detectors."""
+
+    @model_validator(mode="after")
+    def _names_fit_folders(self) -> Self:
+        results = [*self.contrasts, *self.tables, *self.classifiers, *self.detectors]
+        for names in (["benchmark", "clustering", "cohort", *results], list(self.measures)):
+            folded = [name.lower() for name in names]
+            repeated = sorted({name for name in folded if folded.count(name) > 1})
+            if repeated:
+                raise ValueError(
+                    f"The name '{repeated[0]}' is taken. Each result needs a name of its own, "
+                    "whatever its case, and benchmark, clustering and cohort are reserved."
+                )
+        return self
+
+    @property
+    def decomposes(self) -> bool:
+        """Whether the recordings are cleaned and decomposed; detectors read them as they are."""
+        return bool(self.conditions) or not self.detectors
+
+    @property
+    def needs_dipoles(self) -> bool:
+        return not self.measures or any(m.on == "components" for m in self.measures.values())
+
+    @property
+    def needs_scalp(self) -> bool:
+        return self.rejection.active or any(m.on != "components" for m in self.measures.values())
+
+    @property
+    def needs_blinks(self) -> bool:
+        return any(condition.blinks for condition in self.conditions.values())

@@ -1,0 +1,38 @@
+import pandas as pd
+
+from dipflow import store
+from dipflow.errors import UnusableError
+from dipflow.pipeline import classify
+from dipflow.pipeline.cohort import Cohort
+from dipflow.pipeline.job import excluded, running, user_path
+from dipflow.study.config.prediction import Classifier
+
+with running(snakemake) as job:
+    tables, model = {}, {"model": None}
+    try:
+        inputs = classify.collect(job["contrasts"], Cohort(), anywhere=bool(job["model"]))
+        if job["model"]:
+            model = store.read_record(user_path(snakemake, f"model/{snakemake.wildcards.name}"))
+            tables = classify.apply(inputs, model, job["seed"])
+        else:
+            settings = Classifier(**job["settings"])
+            tables, model = classify.train(inputs, settings, job["seed"], snakemake.threads)
+        record = {
+            "usable": True,
+            "classes": inputs.classes,
+            "n_subjects": len(inputs.subjects),
+            "n_held_out": inputs.held_out.sum(),
+            "left_out": inputs.left_out,
+        }
+    except UnusableError as reason:
+        record = excluded(reason)
+    scores = tables.get("scores", pd.DataFrame(columns=classify.SCORE_COLUMNS))
+    tables["scores"] = scores[
+        [*classify.SCORE_COLUMNS, *scores.columns.drop(classify.SCORE_COLUMNS)]
+    ]
+    for name in classify.TABLES:
+        store.write_table(
+            snakemake.output[name], tables.get(name, pd.DataFrame(columns=["scheme"]))
+        )
+    store.write_record(snakemake.output.model, model)
+    store.write_record(snakemake.output.record, record)

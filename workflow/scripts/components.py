@@ -1,0 +1,31 @@
+import mne
+import pandas as pd
+
+from dipflow import store
+from dipflow.anatomy.head import HeadModel
+from dipflow.errors import UnusableError
+from dipflow.ica.labels import spectrum_note
+from dipflow.pipeline.components import COLUMNS, describe
+from dipflow.pipeline.job import excluded, leave_empty, require, running
+from dipflow.study.config.components import Components
+
+with running(snakemake) as job:
+    try:
+        decomposition = require(store.read_record(snakemake.input.record))
+        raw = mne.io.read_raw_fif(snakemake.input.raw, preload=True)
+        ica = mne.preprocessing.read_ica(snakemake.input.ica)
+        head = None
+        if job["dipoles"]:
+            head = HeadModel.from_arrays(store.read_bundle(snakemake.input.head))
+        settings = Components(**job["components"])
+        table, arrays = describe(
+            raw, ica, decomposition, head, settings, job["overrides"], snakemake.threads
+        )
+        store.write_arrays(snakemake.output.arrays, arrays)
+        note = spectrum_note(raw.info["sfreq"], raw.info["lowpass"])
+        record = {"usable": True, "n_kept": table["kept"].sum(), "notes": [note] if note else []}
+    except UnusableError as reason:
+        table, record = pd.DataFrame(columns=COLUMNS), excluded(reason)
+        leave_empty(snakemake.output.arrays)
+    store.write_table(snakemake.output.table, table)
+    store.write_record(snakemake.output.record, record)

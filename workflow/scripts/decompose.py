@@ -1,0 +1,27 @@
+from pathlib import Path
+
+import mne
+
+from dipflow import store
+from dipflow.errors import UnusableError
+from dipflow.pipeline.decompose import adopt, fit, identity
+from dipflow.pipeline.job import excluded, leave_empty, require, running, user_path
+from dipflow.study.config.ica import Ica
+
+with running(snakemake) as job:
+    checkpoint = Path(snakemake.output.ica).with_name(".checkpoint.nc")
+    try:
+        require(store.read_record(snakemake.input.record))
+        raw = mne.io.read_raw_fif(snakemake.input.raw, preload=True)
+        if job["existing"]:
+            ica, record = adopt(raw, user_path(snakemake, snakemake.wildcards.stem))
+        else:
+            ica, record = fit(raw, Ica(**job["ica"]), job["seed"], snakemake.threads, checkpoint)
+        with store.atomic(snakemake.output.ica) as partial:
+            ica.save(partial, overwrite=True)
+        record["code"] = identity(ica)
+    except UnusableError as reason:
+        record = excluded(reason)
+        leave_empty(snakemake.output.ica)
+    store.write_record(snakemake.output.record, record)
+    checkpoint.unlink(missing_ok=True)

@@ -1,0 +1,17 @@
+import mne
+
+from dipflow import store
+from dipflow.pipeline.job import leave_empty, running
+from dipflow.pipeline.scalp import restore
+
+with running(snakemake):
+    if store.read_record(snakemake.input.record)["usable"]:
+        scalp = restore(
+            mne.io.read_raw_fif(snakemake.input.raw),
+            store.read_record(snakemake.input.cleaning),
+            store.read_arrays(snakemake.input.arrays, without=("activity",)),
+            store.read_table(snakemake.input.table)["subtracted"].to_numpy(),
+        )
+        store.write_arrays(snakemake.output[0], scalp)
+    else:
+        leave_empty(snakemake.output[0])
