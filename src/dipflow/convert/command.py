@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--events-from",
         metavar="MARKER",
-        help="the sheet's onsets count from this marker in the recording, such as the video's start",
+        help="the sheet's onsets count from this marker in the recording, as a video's start",
     )
     add("--participants", metavar="FILE", help="a CSV or Excel sheet of groups and clinical scores")
     add("--line-frequency", type=float, choices=(50, 60), help="of the mains, in Hz")

@@ -43,6 +43,7 @@ class ChannelRow:
     name: str
     type: str | None  # as MNE names it; None if not given
     bad: bool
+    stated_type: str  # as written
 
 
 def clean_name(label: str) -> str:
@@ -90,7 +91,7 @@ def type_from_name(name: str) -> str | None:
 
 def channel_type(text: str) -> str | None:
     """MNE's name for a BIDS channel type, or None if it is none."""
-    return _BIDS_TYPES.get(text.lower())
+    return _BIDS_TYPES.get(text.lower().rstrip("."))
 
 
 def check_unique(names: Sequence[str], path: Path) -> None:
@@ -108,10 +109,10 @@ def read_channels(path: Path) -> list[ChannelRow]:
     check_unique(names, path)
     rows = []
     for name, kind, status in zip(names, table["type"], table["status"], strict=True):
-        if status and status.lower() not in _STATUS:
+        status = status.lower().rstrip(".")
+        if status and status not in _STATUS:
             raise InputError(
                 f"The status of {name} is {status!r}.", "Write good, bad or n/a.", file=path
             )
-        # EEGLAB and others write free text here, which says nothing either way.
-        rows.append(ChannelRow(name, channel_type(kind), _STATUS.get(status.lower(), False)))
+        rows.append(ChannelRow(name, channel_type(kind), _STATUS.get(status, False), kind))
     return rows

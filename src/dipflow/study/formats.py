@@ -84,7 +84,7 @@ def open_raw(path: Path) -> Opened:
     if "Invalid tag" in said or "FIF tag directory missing" in said or raw.n_times == 0:
         raise InputError("It is cut short.", COPY_AGAIN, file=path)
     check_recording(len(raw.ch_names), raw.n_times / raw.info["sfreq"], path)
-    _check_length(raw, extension)
+    _check_length(raw, path)
     return Opened(raw, (*notes, *(note for sign, note in _NOTES.items() if sign in said)))
 
 
@@ -176,9 +176,11 @@ def _brainvision_files(path: Path, notes: list[str]) -> dict[str, object]:
     return overrides
 
 
-def _check_length(raw: BaseRaw, extension: str) -> None:
+def _check_length(raw: BaseRaw, path: Path) -> None:
     """Compare the size of a separate data file with what the header implies."""
-    data = Path(raw.filenames[0] or "")
+    extension, data = path.suffix.lower(), Path(raw.filenames[0] or "")
+    if extension == ".vhdr" and re.search(rb"(?i)DataFormat\s*=\s*ASCII", read_bytes(path)):
+        return
     width = {"short": 2, "int": 4, "single": 4}.get(raw.orig_format)
     if extension == ".set" and data.suffix.lower() == ".fdt":
         share = file_size(data) / (4 * len(raw.ch_names) * raw.n_times)

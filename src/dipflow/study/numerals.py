@@ -19,6 +19,12 @@ def plain_number(text: str) -> str | None:
     return str(Decimal(text.replace(",", ".")).normalize() + 0)
 
 
+def is_number(text: str) -> bool:
+    """Whether text is a number in any of these forms, or a dash for none."""
+    number = text.strip().translate(_DASHES).lower()
+    return number in _NO_NUMBER or bool(_PLAIN.fullmatch(number) or _GROUPED.fullmatch(number))
+
+
 def parse_column(texts: Sequence[str], decimal_comma: bool = False) -> list[float]:
     """The numbers in one column, where a value like 1,234 is read by what the others show.
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from dipflow.errors import InputError
-from dipflow.study.tables import read_table
+from dipflow.study.tables import fold, read_table, stray_text
 from dipflow.study.text import name_some
 
 ID = "participant_id"
@@ -45,6 +45,8 @@ def by_subject(table: pd.DataFrame, subjects: Sequence[str], path: Path) -> pd.D
     table = table.assign(**{ID: [owners.get(label) for label in labels]}).dropna(subset=ID)
     for column in table.columns.drop(ID):
         table[column] = _unify(table[column], notes)
+        if strays := name_some(list(map(repr, stray_text(table, column)))):
+            notes.append(f"Column {column!r} holds numbers, but is read as text for its {strays}.")
     table = table.drop_duplicates()
     if table[ID].duplicated().any():
         raise InputError(
@@ -55,6 +57,8 @@ def by_subject(table: pd.DataFrame, subjects: Sequence[str], path: Path) -> pd.D
     table = table.set_index(ID)
     if absent := [f"sub-{subject}" for subject in subjects if subject not in table.index]:
         notes.append(f"{path.name} has no row for {name_some(absent)}.")
+        if unknown := [label for label in labels if label not in owners]:
+            notes.append(f"Its rows for {name_some(unknown)} fit no subject.")
     table = table.reindex(pd.Index(list(subjects), name=ID, dtype="str"))
     table.attrs = {"notes": notes, "separator": separator}
     return table
@@ -95,13 +99,14 @@ def _unify(column: pd.Series, notes: list[str]) -> pd.Series:
     """Give values that differ only in case or spacing their commonest spelling."""
     spellings: dict[str, list[str]] = {}
     counts = column.value_counts()
-    for value in sorted(counts.index, key=lambda value: (-counts[value], value)):
-        spellings.setdefault(" ".join(value.casefold().split()), []).append(value)
+    for value in sorted(
+        counts.index, key=lambda value: (-counts[value], value[1:].isupper(), len(value), value)
+    ):
+        spellings.setdefault(fold(value), []).append(value)
     replacements = {}
     for best, *others in spellings.values():
         if others:
             replacements |= dict.fromkeys(others, best)
-            notes.append(
-                f"In column {column.name!r}, {name_some(list(map(repr, others)))} is read as {best!r}."
-            )
+            spelt = name_some(list(map(repr, others)))
+            notes.append(f"In column {column.name!r}, {spelt} is read as {best!r}.")
     return column.replace(replacements)

@@ -229,6 +229,8 @@ def _join_rows(
             "List the channels under the names that the recording has.",
             file=recording.channels,
         )
+    if unknown := sorted({row.stated_type for row in rows if row.stated_type and not row.type}):
+        notes.append(f"channels.tsv has types that BIDS lacks, and that are ignored: {unknown}.")
     if unlisted:
         notes.append(f"channels.tsv does not list {name_some(unlisted)}.")
     if absent:

@@ -15,11 +15,13 @@ import pandas as pd
 
 from dipflow.errors import InputError
 from dipflow.study.limits import MAX_TABLE_CELLS, MAX_TEXT_BYTES
-from dipflow.study.numerals import parse_column, plain_number
+from dipflow.study.numerals import is_number, parse_column, plain_number
 from dipflow.study.text import file_size, read_text, tidy_text
 
 MISSING = frozenset({"", "n/a", "na", "n.a.", "nan", "null", "#n/a", "#nv", "<na>", "\\n"})
 _SEPARATORS = ("\t", ";", ",", "|", " ")
+# A row of these under the header is no data. Milliseconds are left to be refused as no number.
+_UNIT = re.compile(r"[(\[]?(s|secs?|seconds|mm|cm|years|-|)[)\]]?")
 _HEADER_WITHIN = 50  # rows
 
 _Rows = list[tuple[int, list[str]]]  # line number and cells
@@ -90,8 +92,29 @@ def is_numeric(table: pd.DataFrame, column: str) -> bool:
 
 def match_key(value: object) -> str:
     """What is left of a value without its case, its padding or its way of writing a number."""
-    text = " ".join(tidy_text(str(value)).split()).casefold()
+    text = fold(str(value))
     return plain_number(text) or text
+
+
+def fold(text: str) -> str:
+    """Text without its case, its padding or a full stop after it."""
+    text = " ".join(tidy_text(text).split()).casefold()
+    return text.rstrip(".") or text
+
+
+def find_column(table: pd.DataFrame, name: str) -> str | None:
+    """The table's own spelling of a column's name, if it has just one such column."""
+    if name in table:
+        return name
+    found = [column for column in table.columns if _column_key(column) == _column_key(name)]
+    return found[0] if len(found) == 1 else None
+
+
+def stray_text(table: pd.DataFrame, column: str) -> list[str]:
+    """The few values that keep a column from being numeric, such as `about 9` among ages."""
+    counts = table[column].value_counts()
+    strays = [str(text) for text in counts.index if not is_number(str(text))]
+    return strays if counts[strays].sum() < counts.sum() / 2 else []
 
 
 def matches(column: pd.Series, wanted: Sequence[object]) -> np.ndarray:
@@ -114,22 +137,27 @@ def _clean(cell: str) -> str:
 
 
 def _split(text: str, separator: str, path: Path, limit: int | None = None) -> _Rows:
-    """The rows that are not blank. A stray quote is an error, unless it can be plain text."""
+    """The rows that are not blank. Quotes that do not pair up within a row are plain text."""
     if separator == " ":
         text = "\n".join(" ".join(line.split()) for line in text.split("\n"))
-    for quoting in (csv.QUOTE_MINIMAL, csv.QUOTE_NONE):
-        # Padding after a closing quote is harmless, but the strict reader refuses it.
-        padded = re.sub(rf'" +(?={re.escape(separator)}|\n|$)', '"', text)
+    # Padding after a closing quote is harmless, but the strict reader refuses it.
+    unpadded = re.sub(rf'" +(?={re.escape(separator)}|\n|$)', '"', text)
+    for content, quoted in ((text, True), (unpadded, True), (text, False)):
         reader = csv.reader(
-            io.StringIO(text if separator == " " else padded),
+            io.StringIO(content),
             delimiter=separator,
-            quoting=quoting,
+            quoting=csv.QUOTE_MINIMAL if quoted else csv.QUOTE_NONE,
             skipinitialspace=True,
             strict=True,
         )
         rows: _Rows = []
         try:
             for cells in reader:
+                # Two stray quotes, such as ditto marks, enclose the rows between them.
+                if any("\n" in cell and cell.count(separator) >= len(cells) - 1 for cell in cells):
+                    raise csv.Error
+                if not quoted:
+                    cells = [re.sub(r'^\s*"(.*)"\s*$', r"\1", cell) for cell in cells]
                 cells = [_clean(cell) for cell in cells]
                 if any(cells):
                     rows.append((reader.line_num, cells))
@@ -244,6 +272,8 @@ def _assemble(
     names = [spelling.get(_column_key(name), name) for name in header]
     width = len(names)
     _check_cells(width * len(body), path)
+    if body and all(_UNIT.fullmatch(cell) for cell in body[0][1]):
+        body = body[1:]
     lines, records = [], []
     for line, cells in body:
         comment = cells[0].startswith("#") and not any(cells[1:]) and cells[0][1:2] in " #"

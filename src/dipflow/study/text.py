@@ -3,6 +3,7 @@
 import codecs
 import json
 import re
+import string
 import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
@@ -21,8 +22,11 @@ _MARKS = (
 # Western text has single accents, never whole words of them; the lone bytes are letters in the
 # DOS and old Mac code pages, and unused or rare in Windows-1252.
 _NOT_WESTERN = re.compile(rb"[\xa1-\xff]{3}|[\x81-\x84\x86-\x90\x98\x9a-\x9f]")
+_WESTERN_UTF8 = re.compile(rb"[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\xbf]{2}|\xce\xbc|\xef\xbb\xbf")
 _SAVE_AS_UTF8 = "Save it as UTF-8 text."
-_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a]")
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a\0]|\x1b\\[[0-9;]*m")
+# The full-width digits, letters, point and minus of East Asian keyboards.
+_NARROW = {ord(char) + 0xFEE0: char for char in string.ascii_letters + string.digits + ".-_"}
 _ODD_SPACE = re.compile("[\u00a0\u2007\u2009\u202f\u3000]")
 
 
@@ -74,16 +78,20 @@ def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES) -> bytes:
 def read_text(path: Path | str, limit: int = MAX_TEXT_BYTES) -> str:
     """A file's text, with plain line ends and spaces, composed accents and no invisible marks."""
     path = Path(path)
-    text = _decode(read_bytes(path, limit), path).rstrip("\0")
-    if "\0" in text:
+    text = _decode(read_bytes(path, limit), path)
+    if re.search("[\x01-\x08]", text):
         raise InputError("It is not a text file.", _SAVE_AS_UTF8, file=path)
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return tidy_text(text)
+    # Text copied from a web page or a chat can still have its code fence.
+    return re.sub(r"(?m)^```\w* *$", "", tidy_text(text))
 
 
 def tidy_text(text: str) -> str:
     """Make text that looks the same compare the same."""
-    return unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", _INVISIBLE.sub("", text)))
+    text = _INVISIBLE.sub("", text)
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", text).translate(_NARROW))
 
 
 def name_some(items: Sequence[str], most: int = 8) -> str:
@@ -101,24 +109,20 @@ def _decode(data: bytes, path: Path) -> str:
     except UnicodeDecodeError:
         if encoding is not None:
             raise InputError("It is not a whole text file.", _SAVE_AS_UTF8, file=path) from None
-    # Line by line, since a row added in another editor may have another encoding.
-    return "".join(
-        _decode_line(line, number, path)
-        for number, line in enumerate(data.splitlines(keepends=True), 1)
+    # Byte by byte, since a letter added in another editor may have another encoding.
+    rest = _WESTERN_UTF8.sub(b" ", data)
+    if foreign := _NOT_WESTERN.search(rest):
+        raise InputError(
+            f"Line {len(rest[: foreign.end()].splitlines())} is in an encoding that is neither "
+            "Unicode nor Western European.",
+            _SAVE_AS_UTF8,
+            file=path,
+        )
+    return re.sub(
+        "[\udc80-\udcff]",
+        lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252", "replace"),
+        data.decode(errors="surrogateescape"),
     )
-
-
-def _decode_line(line: bytes, number: int, path: Path) -> str:
-    try:
-        return line.decode("utf-8")
-    except UnicodeDecodeError:
-        if _NOT_WESTERN.search(line):
-            raise InputError(
-                f"Line {number} is in an encoding that is neither Unicode nor Western European.",
-                _SAVE_AS_UTF8,
-                file=path,
-            ) from None
-        return line.decode("cp1252")
 
 
 def read_json(path: Path | str) -> dict[str, Any]:
