@@ -27,6 +27,7 @@ def spectrum(data):
 
 def explained_by_past(source, target, order=30):
     """The share of the target's prediction error that the source's past removes."""
+    source, target = source[:40_000], target[:40_000]
     own, other = (np.lib.stride_tricks.sliding_window_view(x[:-1], order) for x in (target, source))
     errors = [np.linalg.lstsq(past, target[order:])[1][0] for past in (own, np.c_[own, other])]
     return 1 - errors[1] / errors[0]

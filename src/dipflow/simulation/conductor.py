@@ -129,8 +129,8 @@ def cortex_points(count: int, rng: np.random.Generator) -> np.ndarray:
 
 @cache
 def _template_electrodes() -> dict[str, np.ndarray]:
-    places = mne.channels.make_standard_montage("fsaverage_1005").get_positions()["ch_pos"]
-    return {name: _from_fsaverage(place) for name, place in places.items()}
+    places = mne.channels.make_standard_montage("colin27_1005").get_positions()["ch_pos"]
+    return {name: 1000 * place for name, place in places.items()}
 
 
 def place_cap(names: list[str], rng: np.random.Generator) -> np.ndarray:

@@ -48,7 +48,7 @@ class EventKind(_Model):
     """One sort of row in events.tsv, dealt `weight` times in each shuffled round."""
 
     columns: Columns
-    weight: int = Field(1, ge=1)
+    weight: int = Field(default=1, ge=1)
     duration: PositiveSpan = (0.25, 0.25)
     response_time: PositiveFloat | None = None
     accuracy: Share = 1.0
@@ -64,7 +64,7 @@ class Stream(_Model):
 
     kinds: list[EventKind] = Field(min_length=1)
     gap: PositiveSpan
-    start: float = Field(4.0, ge=0)
+    start: float = Field(default=4.0, ge=0)
     stop: PositiveFloat | None = None
     repeats: Share = 0.0
 
@@ -76,7 +76,7 @@ class Task(_Model):
     """A recording of `duration` seconds a run. Its `blinks` never appear in events.tsv."""
 
     duration: int = Field(ge=10)
-    runs: int = Field(1, ge=1)
+    runs: int = Field(default=1, ge=1)
     events: list[Stream] = []
     blinks: Stream = _BLINKS
 
@@ -162,7 +162,7 @@ class Session(_Model):
 
     name: Label
     sfreq: int = Field(ge=128)
-    drift: float = Field(0.0, ge=0)
+    drift: float = Field(default=0.0, ge=0)
 
 
 _SOURCES = {
@@ -194,7 +194,7 @@ class Scenario(_Model):
     groups: list[Group] = Field(min_length=1)
     scores: dict[str, Score] = {}
     tasks: dict[Label, Task] = Field(min_length=1)
-    sources: dict[str, Source] = Field(_SOURCES, min_length=1)
+    sources: dict[str, Source] = Field(default=_SOURCES, min_length=1)
     strong: list[str] = []
     effects: list[Effect] = []
 
@@ -233,8 +233,9 @@ class Scenario(_Model):
         kinds = [kind for task in tasks for s in (*task.events, task.blinks) for kind in s.kinds]
         if isinstance(effect, Behaviour):
             kinds = [kind for kind in kinds if kind.response_time]
-        answers = [[{"correct": "0"}, {"correct": "1"}] if k.response_time else [{}] for k in kinds]
-        rows = [k.columns | a for k, some in zip(kinds, answers, strict=True) for a in some]
+        rows = [kind.columns for kind in kinds]
+        if not isinstance(effect, Behaviour):
+            rows += [k.columns | {"correct": c} for k in kinds if k.response_time for c in "01"]
         if not effect.where or not any(matches(effect.where, row) for row in rows):
             raise ValueError(f"`where` must select some event, and {effect.where} does not.")
 

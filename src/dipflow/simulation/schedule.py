@@ -49,7 +49,8 @@ def draw_events(
 ) -> list[Event]:
     """The events of one stream in a recording of `seconds`, each starting on a sample."""
     stop = min(stream.stop or seconds, seconds - _END_MARGIN)
-    kinds, events, time = _deal(stream.kinds, rng), [], stream.start
+    kinds, time = _deal(stream.kinds, rng), stream.start
+    events: list[Event] = []
     while True:
         kind = next(kinds)
         onsets = [time, time + rng.uniform(0.6, 0.9)] if rng.random() < stream.repeats else [time]
