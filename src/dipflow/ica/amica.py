@@ -168,7 +168,7 @@ def amica(
     passes = 0 if reject_sd is None else reject_passes
     rejections = range(_FIRST_REJECTION, _FIRST_REJECTION + passes * _REJECT_EVERY, _REJECT_EVERY)
     settled = max(_NATURAL_STEPS, rejections.stop) + _PATIENCE
-    blocks = kernel.pack(data, np.arange(n_samples))
+    blocks = kernel.pack(data)
     digest = hashlib.sha256(blocks.data)
     digest.update(repr((data.shape, seed, mixtures, tolerance, reject_sd, passes)).encode())
 

@@ -49,13 +49,13 @@ def _aligned(rows: int, columns: int) -> np.ndarray:
     return memory[skip : skip + rows * columns].reshape(rows, columns)
 
 
-def pack(data: np.ndarray, order: np.ndarray) -> np.ndarray:
-    """The samples `order` of [source, sample] data, as zero-padded [block, source, sample]."""
-    rows, count = -(-len(data) // TILE_ROWS) * TILE_ROWS, -(-len(order) // BLOCK)
+def pack(data: np.ndarray) -> np.ndarray:
+    """[source, sample] data as zero-padded [block, source, sample]."""
+    rows, count = -(-len(data) // TILE_ROWS) * TILE_ROWS, -(-data.shape[1] // BLOCK)
     blocks = _aligned(count * rows, _STRIDE).reshape(count, rows, _STRIDE)
     row = np.zeros(count * BLOCK, np.float32)
     for i, values in enumerate(data):
-        row[: len(order)] = values[order]
+        row[: len(values)] = values
         blocks[:, i, :BLOCK] = row.reshape(count, BLOCK)
     return blocks
 

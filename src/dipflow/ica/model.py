@@ -11,10 +11,11 @@ from scipy.special import digamma, gammaln, zeta
 
 from dipflow.ica.kernel import Moments
 
-# Bounds on log weight, location, log scale and shape, for sources of unit variance. Without the
-# one on scale, a stretch in which a source is constant would have infinite likelihood.
+# Bounds on log weight, location, log scale and shape, for sources of unit variance.
 _LOW = np.array([-20.0, -1e3, np.log(1e-3), 1.0])[:, None, None]
-_HIGH = np.array([np.inf, 1e3, np.log(1e2), 2.0])[:, None, None]
+_HIGH = np.array([np.inf, 1e3, np.log(1e3), 2.0])[:, None, None]
+_NARROWEST = 5  # How many times narrower than its source's mean width a Gaussian may become.
+_AT_BOUND = np.array([1e-2, 0, 1e-2, 1e-9])[:, None, None]  # Normalising moves the logarithms.
 _LEAST_CURVATURE = 0.05  # Two Gaussian sources have none: any rotation of them is as likely.
 
 
@@ -45,10 +46,23 @@ class Model:
         size = self.unmixing.size
         return step[:size].reshape(self.unmixing.shape), step[size:].reshape(self.densities.shape)
 
+    def headroom(self) -> np.ndarray:
+        """How far each of `densities` may rise.
+
+        A free Gaussian collapses into a spike, on a stretch of low rank or by chance, and the
+        unmixing matrix then turns to put more samples into it: the likelihood is unbounded.
+        """
+        log_weight, location, log_scale, _ = self.densities
+        widths = np.exp(log_weight) * np.hypot(location, np.exp(-log_scale))
+        highest = np.log(_NARROWEST / widths.sum(axis=1, keepdims=True))
+        room = _HIGH - self.densities
+        room[2] = np.clip(highest - log_scale, 0, room[2])
+        return room
+
     def bounded(self, step: np.ndarray) -> np.ndarray:
         """The step, cut short where it would cross a bound."""
         relative, change = self.split(step)
-        return _join(relative, np.clip(change, _LOW - self.densities, _HIGH - self.densities))
+        return _join(relative, np.clip(change, _LOW - self.densities, self.headroom()))
 
     def moved(self, step: np.ndarray) -> "Model":
         relative, change = self.split(step)
@@ -90,8 +104,8 @@ class Slope:
         self.gradient = _join(relative, change)
         self._model = model
         self._free = ~(
-            ((model.densities <= _LOW + 1e-2) & (change < 0))
-            | ((model.densities >= _HIGH - 1e-9) & (change > 0))
+            ((model.densities - _LOW <= _AT_BOUND) & (change < 0))
+            | ((model.headroom() <= _AT_BOUND) & (change > 0))
         )
 
         # The information that each parameter would have if every sample's mixture were known:
