@@ -263,7 +263,7 @@ def _fit_labels(
         raise UnusableError(
             f"The electrode positions do not fit their names: at best they lie {direct:.0f} mm "
             "from the standard sites.",
-            "Check that each row has the right name, or remove the positions to use a standard cap.",
+            "Check the name in each row, or remove the positions to use a standard cap.",
         )
     return None
 
