@@ -7,11 +7,13 @@ import sys
 from pathlib import Path
 
 import edfio
+import mffpy
 import mne
 import mne_bids
 import numpy as np
 import openpyxl
 import pytest
+from mffpy.bin_writer import BinWriter
 
 from dipflow.convert import command
 from dipflow.errors import InputError
@@ -191,6 +193,30 @@ def test_a_pause_in_edf_plus_is_a_boundary_and_later_markers_move(tmp_path):
     run(path.parent, pattern="{subject}.edf")
     events = read_events(discover(tmp_path / "bids")[0].events)
     assert (list(events.boundaries), list(events.table["onset"])) == ([2], [2.5])
+
+
+def test_a_pause_in_an_mff_is_a_gap_and_markers_keep_their_time(tmp_path):
+    start = datetime.datetime(2020, 1, 1, tzinfo=datetime.UTC)
+    (tmp_path / "source").mkdir()
+    writer = mffpy.Writer(str(tmp_path / "source/1.mff"))
+    writer.addxml("fileInfo", recordTime=start)
+    writer.add_coordinates_and_sensor_layout("HydroCel GSN 64 1.0")
+    block = np.resize(MICROVOLTS, (65, 500)).astype(np.float32)
+    signal = BinWriter(250)
+    signal.add_block(block)
+    signal.add_block(block, offset_us=1_000_000)
+    writer.addbin(signal)
+    tic = {"beginTime": start + datetime.timedelta(seconds=3.5), "duration": 1000, "code": "tic1"}
+    writer.addxml("eventTrack", filename="Events_a.xml", name="a", trackType="EVNT", events=[tic])
+    writer.write()
+    run(tmp_path / "source", pattern="{subject}.mff")
+    (recording,) = discover(tmp_path / "bids")
+    events = read_events(recording.events)
+    assert (list(events.boundaries), list(events.table["onset"])) == ([2, 3], [3.5])
+    loaded = load_recording(recording)
+    samples = read_samples(loaded, ["E1"])
+    assert (samples.gaps.tolist(), len(loaded.header.positions)) == ([[500, 750]], 65)
+    np.testing.assert_allclose(samples.data[0, 750:] * 1e6, block[0], rtol=1e-5)
 
 
 def test_nan_in_a_channel_survives_the_import(tmp_path):

@@ -43,7 +43,7 @@ def test_text_that_looks_the_same_is_the_same(saved, content, text):
     ("content", "cause"),
     [
         (b"", "empty"),
-        ("a\nконтроль\n".encode("cp1251"), "Line 2 is in an encoding"),
+        (("a\n" + "контроль").encode("cp1251"), "Line 2 is in an encoding"),
         ("a\nZürich\n".encode("mac-roman"), "Line 2 is in an encoding"),
         (b"\x01\x02binary", "not a text file"),
         (b"/annex/objects/MD5E-s1--0.tsv", "datalad get"),

@@ -183,7 +183,7 @@ def _gather(job: _Job, options: Options) -> Content:
         rows = sheets.place(job.rows, content, options.events_from, job.sheet)
         content.notes.append(f"{len(rows)} events come from {job.sheet.name}.")
         if len(rows) and len(content.boundaries):
-            content.notes.append("It has pauses: check that the sheet's onsets leave them out.")
+            content.notes.append("It has pauses: check the sheet's onsets after the first.")
         content = replace(content, events=pd.concat([content.events, rows], ignore_index=True))
     return replace(content, line_frequency=options.line_frequency or content.line_frequency)
 

@@ -1,6 +1,5 @@
 """XDF files from Lab Streaming Layer, with every stream put on the EEG's clock."""
 
-import logging
 import struct
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from scipy.ndimage import uniform_filter1d
 from dipflow.convert.content import Content, event_table
 from dipflow.errors import InputError
 from dipflow.study.channels import VOLTAGE_TYPES, channel_type, clean_names, type_from_name
-from dipflow.study.formats import COPY_AGAIN
+from dipflow.study.formats import COPY_AGAIN, quietly
 from dipflow.study.limits import MAX_SAMPLES, check_recording
 from dipflow.study.samples import unit_factor
 from dipflow.study.text import file_size
@@ -41,12 +40,14 @@ def read_xdf(path: Path, eeg_name: str | None = None) -> Content:
     data[in_volts] *= factor
     notes += said
     breaks = np.flatnonzero(np.abs(np.diff(stamps)) > max(_BREAK_SECONDS, 3 / sfreq)) + 1
-    if (np.diff(stamps) <= 0).any():
+    if (np.diff(stamps) < -_BREAK_SECONDS).any():
         raise InputError(
             "The clock of its EEG stream runs backwards, so its markers cannot be placed.",
             "Split the file where the stream was restarted.",
             file=path,
         )
+    # Stretches that were smoothed apart can overlap a little.
+    stamps = np.maximum.accumulate(stamps)
     rows, tables = [data], [event_table([], 0.0, "")]
     for stream in streams:
         name = _text(stream["info"], "name")
@@ -70,16 +71,15 @@ def _load(path: Path, notes: list[str]) -> list[_Stream]:
     if file_size(path) > 2 * MAX_SAMPLES:
         raise InputError("It is too large to hold in memory.", "Split it into runs.", file=path)
     _check_whole(path)
-    logger = logging.getLogger("pyxdf.pyxdf")
-    was, logger.disabled = logger.disabled, True
     try:
-        streams, _ = pyxdf.load_xdf(
-            path, jitter_break_threshold_seconds=_BREAK_SECONDS, jitter_break_threshold_samples=3
-        )
+        with quietly():
+            streams, _ = pyxdf.load_xdf(
+                path,
+                jitter_break_threshold_seconds=_BREAK_SECONDS,
+                jitter_break_threshold_samples=3,
+            )
     except (OSError, ValueError, KeyError, SyntaxError, RuntimeError, struct.error) as error:
         raise InputError(f"It is damaged ({error}).", COPY_AGAIN, file=path) from error
-    finally:
-        logger.disabled = was
     for stream in streams:
         if not len(stream["time_stamps"]):
             notes.append(f"The stream {_text(stream['info'], 'name')} is empty.")
@@ -178,7 +178,7 @@ def _markers(stream: _Stream, stamps: np.ndarray, sfreq: float, notes: list[str]
     new = np.ones(len(labels), bool)
     if _nominal(stream) > 0 and isinstance(stream["time_series"], np.ndarray):
         values = stream["time_series"]
-        new = values.any(axis=1) & np.diff(values, axis=0, prepend=0).any(axis=1)
+        new &= values.any(axis=1) & np.diff(values, axis=0, prepend=0).any(axis=1)
     if lost := int((new & ~recorded).sum()):
         name = _text(stream["info"], "name")
         notes.append(f"{lost} markers of {name} came while no EEG was recorded, and are left out.")

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import io
 import logging
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -74,7 +75,7 @@ def open_raw(path: Path) -> Opened:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            with _quiet_log():
+            with quietly():
                 raw = reader(path, preload=False, verbose="warning", **options)
         except DipflowError:
             raise
@@ -109,14 +110,15 @@ def find_boundaries(raw: BaseRaw, path: Path) -> np.ndarray:
 
 
 @contextmanager
-def _quiet_log() -> Iterator[None]:
-    """MNE can log a warning as well as raise it; the raised one is enough."""
-    logger = logging.getLogger("mne")
-    was, logger.disabled = logger.disabled, True
+def quietly() -> Iterator[None]:
+    """Silence the readers' logs and prints: what matters in them becomes a note or an error."""
+    before = logging.root.manager.disable
+    logging.disable(logging.ERROR)
     try:
-        yield
+        with redirect_stdout(io.StringIO()):
+            yield
     finally:
-        logger.disabled = was
+        logging.disable(before)
 
 
 def _unreadable(path: Path, error: Exception) -> InputError:

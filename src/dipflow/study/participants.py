@@ -103,7 +103,7 @@ def _unify(column: pd.Series, notes: list[str]) -> pd.Series:
         counts.index, key=lambda value: (-counts[value], value[1:].isupper(), len(value), value)
     ):
         spellings.setdefault(fold(value), []).append(value)
-    replacements = {}
+    replacements: dict[str, str] = {}
     for best, *others in spellings.values():
         if others:
             replacements |= dict.fromkeys(others, best)

@@ -121,7 +121,8 @@ def read_volts(loaded: Loaded, names: Sequence[str]) -> tuple[np.ndarray, list[s
     picks = [raw.ch_names.index(name) for name in names]
     # The unit is judged on all brain channels, so that it does not depend on the ones asked for.
     brain = [i for i, kind in enumerate(types) if kind in BRAIN_TYPES]
-    length = min(max(2, round(raw.info["sfreq"])), raw.n_times)
+    sfreq = raw.info["sfreq"]
+    length = min(max(2, round(sfreq)), raw.n_times)
     starts = np.unique(np.linspace(0, raw.n_times - length, _PROBES).astype(int))
     try:
         data = raw.get_data(picks, verbose="error")
@@ -134,6 +135,10 @@ def read_volts(loaded: Loaded, names: Sequence[str]) -> tuple[np.ndarray, list[s
     for row, pick in zip(data, picks, strict=True):
         if factor != 1 and types[pick] in VOLTAGE_TYPES:
             row *= factor
+    # MNE fills a skip in the acquisition with zeros, which are no signal.
+    for mark in (mark for mark in loaded.markers if mark["description"].lower() == "bad_acq_skip"):
+        start, stop = (round(t * sfreq) for t in (mark["onset"], mark["onset"] + mark["duration"]))
+        data[[types[pick] != "stim" for pick in picks], start:stop] = np.nan
     return data, notes
 
 
