@@ -84,7 +84,8 @@ def _markers(loaded: Loaded, notes: list[str]) -> pd.DataFrame:
         table = _without_pauses(path, np.array(stretches), notes)
     else:
         table = event_table(marks.onset, marks.duration, marks.description.tolist())
-        table = table.join(pd.DataFrame([dict(extra) for extra in marks.extras]), rsuffix="_field")
+        extras = pd.DataFrame([dict(extra) for extra in marks.extras])
+        table = table.join(extras.drop(columns=table.columns, errors="ignore"))
     return table[~table["trial_type"].map(is_boundary).astype(bool)]
 
 
