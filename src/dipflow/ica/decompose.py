@@ -45,7 +45,7 @@ def _pieces(raw: mne.io.BaseRaw, picks: np.ndarray) -> Iterator[np.ndarray]:
 def _mean_and_covariance(
     raw: mne.io.BaseRaw, picks: np.ndarray, n_samples: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    mean = sum(piece.sum(axis=1) for piece in _pieces(raw, picks)) / np.float64(n_samples)
+    mean = np.sum([piece.sum(axis=1) for piece in _pieces(raw, picks)], axis=0) / n_samples
     if not np.isfinite(mean).all():
         raise UnusableError(
             "The recording holds NaN or infinite values outside its BAD annotations.",
