@@ -9,6 +9,8 @@ from dipflow.anatomy.electrodes import register
 from dipflow.anatomy.head import CLEARANCE, CONDUCTIVITY, build_head, solve_bem
 from dipflow.sources.dipoles import fit_dipoles
 
+_SAME_VARIANCE = 1e-4
+
 
 def mne_info(electrodes: np.ndarray) -> mne.Info:
     """Average-referenced channels whose head frame is MNI, so that no transform is needed."""
@@ -53,11 +55,13 @@ def run(count: int = 128) -> list[Timing]:
     mne_dipoles(maps[:, :1], electrodes)
     ours_s, peer_s = interleaved(ours, peer, rounds=1)
     fit, (position, variance) = results["ours"], results["peer"]
-    if (worse := np.max(fit.residual_variance - variance)) > 1e-4:
-        raise AssertionError(f"A residual variance is {worse:.2g} above MNE's.")
-    # Where MNE stops in a poorer minimum, the positions need not agree.
+    excess = fit.residual_variance - variance
+    # MNE can end nearer to the skull than it was asked to, where we may not follow.
+    allowed = head.depth(position) >= CLEARANCE
+    if (worse := max(excess[allowed].max(), excess.mean())) > _SAME_VARIANCE:
+        raise AssertionError(f"The residual variance is {worse:.2g} above MNE's.")
+    # Where MNE stops short of our minimum, the positions need not agree.
     apart = np.linalg.norm(fit.position - position, axis=1)
-    same = variance - fit.residual_variance < 1e-3
-    if same.mean() < 0.9 or apart[same].max() > 3.0:
+    if np.mean(apart <= 3.0) < 0.9 or apart[allowed & (excess > -_SAME_VARIANCE)].max() > 3.0:
         raise AssertionError(f"Dipoles lie up to {apart.max():.1f} mm from MNE's.")
     return [Timing(f"dipoles_{count}_maps", "mne.fit_dipole", ours_s, peer_s, target=20.0)]
