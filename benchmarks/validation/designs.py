@@ -19,6 +19,8 @@ from dipflow.stats.engine import Outcome, edge_adjacency, permutation_test
 from dipflow.stats.maps import SubjectMaps
 
 RUNS = 1000
+# Its first 1000 studies lie outside their interval (7.7%), so it is held to a narrower one on more.
+LONGER = {"one_sample_covariate": 5}
 SUBJECTS, SIDE, FREQS, TIMES = 20, 3, 6, 8
 FIRST = np.arange(SUBJECTS) < 8
 LINE = sparse.eye_array(SIDE, k=1)
@@ -124,6 +126,6 @@ def power(name: str, runs: int) -> Check:
 
 def run(share: float = 1.0) -> list[Check]:
     runs = max(round(RUNS * share), 20)
-    return [null_rate(name, runs) for name in NULLS] + [
+    return [null_rate(name, runs * LONGER.get(name, 1)) for name in NULLS] + [
         power(name, max(runs // 10, 20)) for name in POWERS
     ]

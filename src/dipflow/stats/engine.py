@@ -65,10 +65,10 @@ def permutation_test(
     shape, contrasts = maps.shape[2:], len(design.contrasts)
     lattice = make_lattice(adjacency, shape, corners)
     flat = (shape[0], shape[1] * shape[2])
-    roots, slopes, scores = np.full(flat, np.nan), np.full(flat, np.nan), np.zeros(flat)
-    kernels.observe(problem, roots, slopes, scores)
+    roots, slopes = np.full(flat, np.nan), np.full(flat, np.nan)
+    scores = np.zeros(roots.size)
+    kernels.observe(problem, roots, slopes, scores.reshape(flat))
     tested = ~np.isnan(roots)
-    scores = scores.ravel()
 
     permuted = permutations > 0 and correction != "fdr" and tested.any()
     shuffles = Rearrangements(np.empty((0, design.n), int), 0, False)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dipflow.stats import kernels
-from dipflow.stats.kernels import Problem
+from dipflow.stats.layout import Problem
 from dipflow.stats.problem import p_of_root
 
 

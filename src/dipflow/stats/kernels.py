@@ -7,73 +7,59 @@ one matrix product, and t = r sqrt(df / (1 - r^2)) is needed only where r passes
 These loops share a file because numba's cache does not notice a change in another one.
 """
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from numba import njit
 
+from dipflow.stats.layout import Problem, Sweep
+
 BLOCK = 64  # rearrangements in one matrix product
-KNOTS = 2048  # intervals of a table of equivalent statistics
 _TILE = 256  # points projected at once, to stay in the cache
-_START, _STOP, _UP = 0, 1, 2
+_START, _STOP, _UP = 0, 1, 2  # of a run; _UP is the distance to its parent, 0 at a root
+_U: Any = np.uint64  # unsigned indices are spared the test for counting from the end
 
 _kernel = njit(cache=True, nogil=True, error_model="numpy")
+_inner = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
-class Problem(NamedTuple):
-    """The data and model of one test. A `root` is t, or the square root of F."""
-
-    units: np.ndarray  # [unit, contrast, point], all subjects' units in turn
-    starts: np.ndarray  # [place + 1] into the next three, which are sorted by subject
-    unit: np.ndarray
-    weight: np.ndarray
-    subject: np.ndarray
-    model: np.ndarray  # [subject, column], the tested column last
-    centred: int  # 1 if the first column is a nuisance intercept, else 0
-    omnibus: bool
-    df: np.ndarray  # [place], subjects minus columns
-    tables: np.ndarray  # [table, knot], a root's equivalent at the largest df
-    table: np.ndarray  # [place], its table, or -1 at the largest df
-    noise: float  # a sum of squares below this share of the data's is rounding error
-
-
-@_kernel
+@_inner
 def _score(root: float, tables: np.ndarray, table: int, omnibus: bool) -> float:
     """The t or F that has the same p value at the test's largest df."""
     size = abs(root)
     if table >= 0:
-        at = np.sqrt(size)
-        at = min(KNOTS * at / (at + 2.0), KNOTS - 1.0)
+        at, knots = np.sqrt(size), tables.shape[1] - 1
+        at = min(knots * at / (at + 2.0), knots - 1.0)
         knot = int(at)
         size = tables[table, knot] + (at - knot) * (tables[table, knot + 1] - tables[table, knot])
     return size * size if omnibus else np.copysign(size, root)
 
 
-@_kernel
+@_inner
 def _root(r: float, df: float) -> float:
     r = np.float64(r)
     return r * np.sqrt(df / max(1.0 - r * r, 1e-12))
 
 
-@_kernel
+@_inner
 def _add(total: np.ndarray, factor: float, row: np.ndarray) -> None:
     for i in range(len(row)):
         total[i] += factor * row[i]
 
 
-@_kernel
+@_inner
 def _add_product(total: np.ndarray, factor: float, a: np.ndarray, b: np.ndarray) -> None:
     for i in range(len(total)):
         total[i] += factor * a[i] * b[i]
 
 
-@_kernel
+@_inner
 def _multiply(out: np.ndarray, a: np.ndarray, b: np.ndarray) -> None:
     for i in range(len(out)):
         out[i] = a[i] * b[i] if b[i] != 0 else 0.0
 
 
-@_kernel
+@_inner
 def _orthonormalise(models: np.ndarray, who: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Gram-Schmidt on the rows `who` of models [column, subject, rearrangement].
 
@@ -175,7 +161,7 @@ def observe(problem: Problem, roots: np.ndarray, slopes: np.ndarray, scores: np.
                     scores[place, i] = _score(fit[0, i], tables, table, omnibus)
 
 
-@_kernel
+@_inner
 def _correlate(
     problem: Problem, models: np.ndarray, who: np.ndarray, scaled: np.ndarray, work: np.ndarray
 ) -> np.ndarray:
@@ -249,7 +235,7 @@ def null_scores(problem: Problem, places: np.ndarray, models: np.ndarray, out: n
                     scores[i] = _score(_root(r[i], df), tables, table, omnibus)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@njit(fastmath=True)
 def _largest(row: np.ndarray) -> float:
     largest = abs(row[0])
     for i in range(len(row)):
@@ -257,40 +243,87 @@ def _largest(row: np.ndarray) -> float:
     return largest
 
 
-@_kernel
-def _find(runs: np.ndarray, run: int) -> int:
-    while runs[run, _UP]:
-        parent = run + runs[run, _UP]
-        runs[run, _UP] += runs[parent, _UP]
-        run += runs[run, _UP]
-    return run
+@_inner
+def _climb(runs: np.ndarray, run: int) -> int:
+    """Link a run to its grandparent, and return that."""
+    runs[run, _UP] += runs[run + _U(runs[run, _UP]), _UP]
+    return run + _U(runs[run, _UP])
 
 
-@_kernel
+@_inner
+def _over(r: np.ndarray, bound: float, flags: np.ndarray, found: np.ndarray) -> int:
+    """List in `found[0]` the points where |r| passes the bound, and return their number.
+
+    This loop and those over runs count rather than branch: a processor cannot predict noise.
+    """
+    for i in range(len(r)):
+        flags[i] = abs(r[i]) > bound
+    words, busy, count = flags.view(np.uint64), _U(0), _U(0)
+    for word in range(len(words)):
+        found[1, busy] = word
+        busy += _U(words[word] != 0)
+    for k in range(busy):
+        first = _U(found[1, k]) * _U(8)
+        for byte in range(8):
+            found[0, count] = first + _U(byte)
+            count += _U(flags[first + _U(byte)])
+    return np.int64(count)
+
+
+@_inner
+def _append(
+    runs: np.ndarray, mass: np.ndarray, used: int, spots: np.ndarray, sizes: np.ndarray
+) -> int:
+    """Add the runs of consecutive `spots` whose `sizes` agree in sign. Returns the runs in use."""
+    run, start, stop, total = _U(used - 1), 0, -1, 0.0
+    for i in range(len(spots)):
+        same = (spots[i] == stop) & ((sizes[i] > 0) == (total > 0))
+        run += _U(1 - same)
+        start, stop = spots[i] + same * (start - spots[i]), spots[i] + 1
+        total = sizes[i] + total * same
+        runs[run, _START], runs[run, _STOP], runs[run, _UP], mass[run] = start, stop, 0, total
+    return np.int64(run + _U(1))
+
+
+@_inner
 def _join(
-    runs: np.ndarray, mass: np.ndarray, spans: tuple[int, int, int, int], shift: int, slack: int
+    runs: np.ndarray,
+    mass: np.ndarray,
+    spans: tuple[int, int, int, int],
+    shift: int,
+    slack: int,
+    pairs: np.ndarray,
 ) -> None:
     """Join the runs of two sorted spans that overlap and agree in sign.
 
-    The first span is moved on by `shift` points and widened by `slack`. The later run becomes
-    the root, so links only point forward and old runs can be dropped.
+    The first span is moved on by `shift` points, and runs `slack` (0 or 1) apart count as
+    overlapping. The later run becomes the root, so links only point forward.
     """
-    old, old_stop, new, new_stop = spans
-    for run in range(new, new_stop):
-        while old < old_stop and runs[old, _STOP] + shift + slack <= runs[run, _START]:
-            old += 1
-        other = old
-        while other < old_stop and runs[other, _START] + shift - slack < runs[run, _STOP]:
-            if (mass[other] > 0) == (mass[run] > 0):
-                a, b = _find(runs, other), _find(runs, run)
-                if a != b:
-                    a, b = min(a, b), max(a, b)
-                    runs[a, _UP] = b - a
-                    mass[b] += mass[a]
-            other += 1
+    old, old_stop, new, new_stop = _U(spans[0]), _U(spans[1]), _U(spans[2]), _U(spans[3])
+    count = _U(0)
+    while old < old_stop and new < new_stop:
+        start, stop = runs[old, _START] + shift, runs[old, _STOP] + shift
+        overlap = (start < runs[new, _STOP] + slack) & (runs[new, _START] < stop + slack)
+        pairs[0, count], pairs[1, count] = old, new
+        count += _U(overlap & ((mass[old] > 0) == (mass[new] > 0)))
+        if slack and stop == runs[new, _STOP]:
+            # Runs that end together each touch the other's successor, if that starts at once.
+            after = new + _U(1)
+            if after < new_stop and runs[after, _START] == stop and mass[after] * mass[old] > 0:
+                pairs[0, count], pairs[1, count] = old, after
+                count += _U(1)
+        behind = _U(stop <= runs[new, _STOP])
+        old, new = old + behind, new + _U(1) - behind
+    for pair in range(count):
+        a, b = _climb(runs, _U(pairs[0, pair])), _climb(runs, _U(pairs[1, pair]))
+        while runs[a, _UP] | runs[b, _UP]:
+            a, b = _climb(runs, a), _climb(runs, b)
+        a, b = min(a, b), max(a, b)
+        runs[a, _UP] = b - a
+        mass[b] += mass[a] * (a != b)
 
 
-@_kernel
+@_inner
 def _retire(runs: np.ndarray, mass: np.ndarray, offsets: np.ndarray, top: np.ndarray) -> None:
     """Enter the clusters that end at one place into each rearrangement's descending `top`."""
     for k in range(len(top)):
@@ -302,19 +335,6 @@ def _retire(runs: np.ndarray, mass: np.ndarray, offsets: np.ndarray, top: np.nda
                         size, top[k, rank] = top[k, rank], size
 
 
-class Sweep(NamedTuple):
-    """Places in the order of labelling, and the rules by which their points form clusters."""
-
-    places: np.ndarray
-    starts: np.ndarray  # [position + 1] into `earlier`
-    earlier: np.ndarray  # positions of the neighbours that come earlier
-    oldest: np.ndarray  # [position], the first position that any later one touches
-    bound: np.ndarray  # [place], the cluster-forming threshold on r
-    times: int
-    corners: bool
-    extent: bool
-
-
 @_kernel
 def null_clusters(problem: Problem, sweep: Sweep, models: np.ndarray, top: np.ndarray) -> None:
     """Fill `top` [rearrangement, rank] with the largest cluster sizes under rearranged models.
@@ -324,9 +344,10 @@ def null_clusters(problem: Problem, sweep: Sweep, models: np.ndarray, top: np.nd
     scaled, fit, work = buffers(problem)
     tables, omnibus = problem.tables, problem.omnibus
     count, points, times = len(top), problem.units.shape[2], sweep.times
-    starts, earlier = sweep.starts, sweep.earlier
+    starts, earlier, slack = sweep.starts, sweep.earlier, int(sweep.corners)
     flags = np.zeros(points // 8 * 8 + 8, np.uint8)
-    words = flags.view(np.uint64)
+    found, sizes = np.empty((2, 3 * points + 16), np.int64), np.empty(points)
+    spots = np.arange(points) + np.arange(points) // times  # a gap ends each frequency's runs
     runs, mass = np.empty((0, 3), np.int32), np.empty(0)
     offsets = np.zeros((len(sweep.places), count + 1), np.int64)
     used = retired = 0
@@ -344,41 +365,28 @@ def null_clusters(problem: Problem, sweep: Sweep, models: np.ndarray, top: np.nd
                 used -= dropped
             for k in range(block * BLOCK, min((block + 1) * BLOCK, count)):
                 r, first = correlations[k - block * BLOCK], used
-                for i in range(points):
-                    flags[i] = abs(r[i]) > bound
-                row = row_stop = 0
-                for word in range(len(words)):
-                    bits = words[word]
-                    while bits:
-                        lowest = bits & (~bits + np.uint64(1))
-                        bits ^= lowest
-                        i = 8 * word + np.int64((lowest * np.uint64(0x01020304050607)) >> 56)
-                        while i >= row_stop:
-                            row, row_stop = row + 1, row_stop + times
-                        size = _score(_root(r[i], df), tables, table, omnibus)
-                        size = np.copysign(1.0, size) if sweep.extent else size
-                        spot = i + row  # a gap after each frequency ends its last run
-                        last = used - 1
-                        if used > first and runs[last, _STOP] == spot and mass[last] * size > 0:
-                            runs[last, _STOP] += 1
-                            mass[last] += size
-                        else:
-                            runs[used, _START], runs[used, _STOP] = spot, spot + 1
-                            runs[used, _UP], mass[used] = 0, size
-                            used += 1
-                offsets[at, k + 1] = used
-                if used > first:
-                    _join(runs, mass, (first, used, first, used), times + 1, int(sweep.corners))
+                over = _over(r, bound, flags, found)
+                if over:
+                    for i in range(over):
+                        sizes[i], found[0, i] = r[_U(found[0, i])], spots[_U(found[0, i])]
+                    for i in range(over):
+                        sizes[i] = np.sign(sizes[i]) if sweep.extent else _root(sizes[i], df)
+                    if (table >= 0 or omnibus) and not sweep.extent:
+                        for i in range(over):
+                            sizes[i] = _score(sizes[i], tables, table, omnibus)
+                    used = _append(runs, mass, used, found[0][:over], sizes)
+                    _join(runs, mass, (first, used, first, used), times + 1, slack, found)
                     for link in range(starts[at], starts[at + 1]):
                         old, old_stop = offsets[earlier[link], k], offsets[earlier[link], k + 1]
                         if old_stop > old:
-                            _join(runs, mass, (old, old_stop, first, used), 0, 0)
+                            _join(runs, mass, (old, old_stop, first, used), 0, 0, found)
+                offsets[at, k + 1] = used
         while retired < sweep.oldest[at]:
             _retire(runs, mass, offsets[retired], top)
             retired += 1
 
 
-@_kernel
+@_inner
 def _make_room(
     runs: np.ndarray, mass: np.ndarray, start: int, stop: int, extra: int
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -15,7 +15,8 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from dipflow.stats import kernels
 from dipflow.stats.clusters import Lattice, enhance
-from dipflow.stats.kernels import BLOCK, Problem, Sweep
+from dipflow.stats.kernels import BLOCK
+from dipflow.stats.layout import Problem, Sweep
 
 _TASK_POINTS = 2**17  # unjoined places go to a task in groups of about this many points
 _HELD = 2**25  # the numbers or points over threshold that one task may expect to hold

@@ -6,8 +6,10 @@ import numpy as np
 from scipy import special
 
 from dipflow.stats.designs import Design
-from dipflow.stats.kernels import KNOTS, Problem
+from dipflow.stats.layout import Problem
 from dipflow.stats.maps import SubjectMaps
+
+KNOTS = 2048  # intervals of a table of equivalent statistics
 
 
 def build_problem(maps: SubjectMaps, design: Design) -> Problem:
