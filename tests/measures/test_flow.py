@@ -125,7 +125,10 @@ def test_one_order_serves_all_conditions():
 
 
 def test_the_checks_tell_a_right_model_from_a_wrong_one():
-    right, wrong = (run(delayed(6, 200), order=p, validate=True).checks for p in (6, 2))
+    # Long epochs, since detrending short ones does colour the residuals.
+    epochs = np.random.default_rng(0).standard_normal((200, 3, 640))
+    epochs[:, 1, 6:] += 0.8 * epochs[:, 0, :-6]
+    right, wrong = (run(epochs, order=p, validate=True).checks for p in (6, 2))
     assert right.stable_share == 1 and right.white_share > 0.5 and wrong.white_share == 0
     assert right.consistency > 85 > 75 > wrong.consistency
 

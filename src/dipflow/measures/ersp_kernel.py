@@ -120,7 +120,7 @@ def add_trials(
     for time in range(len(samples)):
         for band in range(len(bands)):
             for g in range(n_groups):
-                _apply_band(groups[g], samples[time], bands[band], lengths[band], out, g * lanes)
+                _apply_band(groups[g], samples[time], bands[band], lengths[band], out, g * lanes)  # type: ignore[call-arg]
             for row in range(min(BAND, sums.shape[1] - band * BAND)):
                 power = cosine = sine = zero
                 if len(sums) == 1:
