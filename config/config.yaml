@@ -20,6 +20,7 @@ measures:
     components: 8
     window: 0.6
     step: 0.05
+    order: 10
     n_freqs: 20
     baseline: [-0.8, -0.3]
 

@@ -21,6 +21,7 @@ with running(snakemake) as job:
             Electrodes(**job["electrodes"]),
             Cleaning(**job["cleaning"]),
             job["boundaries"],
+            job["seed"],
             job["overrides"],
             required,
         )

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from dipflow.cleaning.spans import spans_of
-from dipflow.cleaning.splines import leave_one_out_matrix
+from dipflow.cleaning.splines import interpolation_matrix
 
 _WINDOW_S = 5.0
-_FEWEST_CHANNELS = 8
+_MOST_WINDOWS = 40
+_SUBSETS = 51
+_SMALLEST_SUBSET = 8
 
 
 def longest_flat(data: np.ndarray, sfreq: float) -> np.ndarray:
@@ -17,41 +19,41 @@ def longest_flat(data: np.ndarray, sfreq: float) -> np.ndarray:
     return np.array(longest) / sfreq
 
 
-def _covariances(data: np.ndarray, sfreq: float) -> np.ndarray:
-    length = min(round(_WINDOW_S * sfreq), data.shape[1])
-    starts = range(0, data.shape[1] - length + 1, length)
-    return np.array([np.cov(data[:, start : start + length]) for start in starts])
+def _predictors(positions: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """[channel, subset, channel]: each channel interpolated from each random subset."""
+    n = len(positions)
+    predictors = np.zeros((n, _SUBSETS, n), dtype=np.float32)
+    for subset in range(_SUBSETS):
+        chosen = rng.choice(n, min(n, max(_SMALLEST_SUBSET, round(n / 4))), replace=False)
+        predictors[:, subset, chosen] = interpolation_matrix(positions[chosen], positions)
+    return predictors
 
 
-def poorly_correlated(
-    recordings: Sequence[np.ndarray], positions: np.ndarray, sfreq: float, minimum: float
-) -> dict[int, float]:
-    """Channels whose median correlation with their prediction is low in any recording.
+def _window_correlations(window: np.ndarray, predictors: np.ndarray) -> np.ndarray:
+    centred = (window - window.mean(axis=1, keepdims=True)) / (window.std() or 1)
+    guesses = centred.T.astype(np.float32) @ predictors.reshape(-1, len(window)).T
+    guesses = np.sort(guesses.reshape(-1, len(window), _SUBSETS), axis=2)
+    predicted = guesses[:, :, _SUBSETS // 2].T
+    predicted = predicted - predicted.mean(axis=1, keepdims=True)
+    scale = np.linalg.norm(centred, axis=1) * np.linalg.norm(predicted, axis=1)
+    return (centred * predicted).sum(axis=1) / np.maximum(scale, np.finfo(float).tiny)
 
-    Each channel is predicted from all others by a spherical spline, in 5 s windows. A bad
-    channel spoils the predictions around it, so only the worst offender goes at a time: of those
-    under the minimum, the one whose error is largest for its place in the cap.
+
+def neighbour_correlation(
+    recordings: Sequence[np.ndarray], positions: np.ndarray, sfreq: float, seed: int
+) -> np.ndarray:
+    """Each channel's median correlation with its prediction, in the recording where it is worst.
+
+    The prediction is the median of spherical-spline interpolations from random quarters of the
+    channels, which a few bad ones cannot spoil. It is judged in 5 s windows, up to 40 of them
+    spread evenly over each recording [channel, sample].
     """
-    covariances = [_covariances(data, sfreq) for data in recordings]
-    good = np.arange(len(positions))
-    found: dict[int, float] = {}
-    while len(good) > _FEWEST_CHANNELS:
-        predict = leave_one_out_matrix(positions[good])
-        noise_gain = 1 + (predict**2).sum(axis=1)
-        correlation, error = [], []
-        for windows in covariances:
-            covariance = windows[:, good][:, :, good]
-            cross = predict @ covariance
-            shared = np.einsum("wcc->wc", cross)
-            own = np.einsum("wcc->wc", covariance)
-            predicted = (cross * predict).sum(axis=2)
-            scale = np.sqrt(np.maximum(own * predicted, np.finfo(float).tiny))
-            correlation.append(np.median(shared / scale, axis=0))
-            error.append(np.median(own + predicted - 2 * shared, axis=0) / noise_gain)
-        failing = np.array(correlation) < minimum
-        if not failing.any():
-            break
-        worst = np.where(failing, error, -np.inf).max(axis=0).argmax()
-        found[int(good[worst])] = float(np.min(correlation, axis=0)[worst])
-        good = np.delete(good, worst)
-    return found
+    predictors = _predictors(positions, np.random.default_rng(seed))
+    medians = []
+    for data in recordings:
+        length = min(round(_WINDOW_S * sfreq), data.shape[1])
+        count = min(data.shape[1] // length, _MOST_WINDOWS)
+        starts = np.linspace(0, data.shape[1] - length, count).astype(int)
+        windows = (data[:, start : start + length] for start in starts)
+        medians.append(np.median([_window_correlations(w, predictors) for w in windows], axis=0))
+    return np.min(medians, axis=0)

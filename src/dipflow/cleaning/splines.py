@@ -40,13 +40,6 @@ def interpolation_matrix(from_positions: np.ndarray, to_positions: np.ndarray) -
     return rows @ _inverse(kernel[:n, :n])[:, :n]
 
 
-def leave_one_out_matrix(positions: np.ndarray) -> np.ndarray:
-    """The matrix [channel, channel] that predicts each channel from all the others."""
-    n = len(positions)
-    inverse = _inverse(_kernel(positions))[:n, :n]
-    return np.eye(n) - inverse / np.diag(inverse)[:, None]
-
-
 def laplacian_matrix(positions: np.ndarray) -> np.ndarray:
     """The matrix [channel, channel] of the current source density, on a sphere of unit radius."""
     n = len(positions)

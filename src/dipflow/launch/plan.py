@@ -49,6 +49,7 @@ def _session_jobs(found: Inventory, stem: str, checksums: Checksums) -> Jobs:
             stem: reading
             | {
                 "electrodes": dump(study.electrodes),
+                "seed": derive(study.seed, "clean", stem),
                 "overrides": found.overrides_of(group[0], "subject", "channel"),
                 "existing": existing_sum,
             }

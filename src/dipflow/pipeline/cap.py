@@ -63,7 +63,9 @@ def choose_cap(headers: Sequence[Header], settings: Electrodes) -> Cap:
         left_out |= dict.fromkeys(face_and_neck(scalp), "on the face or neck")
     left_out |= {name: "no position" for name in scalp if name not in registration.names}
     recorded = [name for name in scalp if name not in left_out]
-    notes = list(registration.notes)
+    notes = [note for note in registration.notes if "want of a position" not in note]
+    if unplaced := [name for name in scalp if name not in registration.names]:
+        notes.append(f"Left out for want of a position: {', '.join(unplaced)}.")
     if len(recorded) < _DENSE_ENOUGH:
         notes.append(
             f"With {len(recorded)} channels, components merge several sources and dipoles can be "

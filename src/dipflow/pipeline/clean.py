@@ -6,10 +6,10 @@ from typing import Any
 
 import mne
 import numpy as np
-from scipy import signal
 
 from dipflow.anatomy.electrodes import Registration, to_montage
-from dipflow.cleaning.bad_channels import poorly_correlated
+from dipflow.cleaning.bad_channels import neighbour_correlation
+from dipflow.cleaning.overview import mean_spectra
 from dipflow.cleaning.spans import mask_of, spans_of
 from dipflow.cleaning.variance import variance_accounted_for
 from dipflow.errors import ConfigError, UnusableError
@@ -60,10 +60,11 @@ def _decided(overrides: Overrides, cap: Cap, action: str) -> dict[str, str]:
 
 
 def _find_bad(
-    found: Filtered, cap: Cap, settings: Cleaning, bad: dict[str, str], spared: set[str]
+    found: Filtered, cap: Cap, settings: Cleaning, bad: dict[str, str], spared: set[str], seed: int
 ) -> dict[str, str]:
     """Add the channels that fail a test to those known to be `bad`."""
     names, usable = cap.recorded, mask_of(found.stretches, found.data.shape[1])
+    bad |= {name: "holds NaN" for name in names if name in found.empty - spared}
     for name, seconds, silent in zip(names, found.flat, found.silent, strict=True):
         too_flat = settings.flat_seconds and seconds > settings.flat_seconds
         if (silent or too_flat) and name not in spared:
@@ -84,8 +85,12 @@ def _find_bad(
     elif settings.method == "asr" and settings.correlation:
         spans = [slice(r["start"], r["start"] + r["n_samples"]) for r in found.recordings]
         runs = [found.data[rows, span][:, usable[span]] for span in spans if usable[span].any()]
-        low = poorly_correlated(runs, placed.positions, found.sfreq, settings.correlation)
-        failed = {placed.names[i]: f"correlation {r:.2f} with neighbours" for i, r in low.items()}
+        correlations = neighbour_correlation(runs, placed.positions, found.sfreq, seed)
+        failed = {
+            name: f"correlation {r:.2f} with neighbours"
+            for name, r in zip(placed.names, correlations, strict=True)
+            if r < settings.correlation
+        }
     bad |= {name: reason for name, reason in failed.items() if name not in spared}
     remaining()
     return bad
@@ -112,10 +117,8 @@ def _repair(
 
 def _spectrum(data: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
     """The mean over channels of the power in dB re 1 square microvolt per Hz."""
-    length = min(round(2 * sfreq), data.shape[1])
-    spectra = [signal.welch(1e6 * row, sfreq, nperseg=length) for row in data]
-    power = np.mean([power for _, power in spectra], axis=0)
-    return spectra[0][0], 10 * np.log10(np.maximum(power, 1e-12))
+    freqs, power = mean_spectra(data, sfreq)
+    return freqs, 10 * np.log10(np.maximum(1e12 * power.mean(axis=0), 1e-12))
 
 
 def _require_seconds(mask: np.ndarray, sfreq: float, needed: float) -> None:
@@ -137,6 +140,7 @@ def clean(
     electrodes: Electrodes,
     settings: Cleaning,
     boundaries: Mapping[str, Sequence[float]],
+    seed: int,
     overrides: Overrides = (),
     required: Required | None = None,
 ) -> tuple[mne.io.RawArray, dict[str, Any]]:
@@ -154,7 +158,7 @@ def clean(
 
     silent = {name for name, still in zip(cap.recorded, found.silent, strict=True) if still}
     # Unless a sidecar says otherwise, a Cz that holds nothing but zeros is the reference.
-    reference = cap.reference or ("Cz" if "Cz" in silent else None)
+    reference = cap.reference or ("Cz" if "Cz" in silent - found.empty else None)
     averaged = found.data.mean(axis=0).std() < 1e-3 * np.median(found.data.std(axis=1))
     if averaged or reference in set(cap.recorded) - silent:
         reference = None
@@ -165,7 +169,8 @@ def clean(
         marked = {n: "marked bad in channels.tsv" for o in opened for n in o.header.bad}
         spared = kept | ({reference} if reference else set())
         known = {n: why for n, why in marked.items() if n in cap.recorded and n not in spared}
-        bad = _find_bad(found, cap, settings, known | _decided(overrides, cap, "drop"), spared)
+        known |= _decided(overrides, cap, "drop")
+        bad = _find_bad(found, cap, settings, known, spared, seed)
     names = [name for name in cap.recorded if name not in bad and name != reference]
     before = found.data[[cap.recorded.index(name) for name in names]]
 

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from dipflow import layout, store
-from dipflow.errors import ConfigError
+from dipflow.errors import ConfigError, InputError
 from dipflow.study.config.base import nearest
-from dipflow.study.tables import is_numeric, numbers
+from dipflow.study.tables import find_column, is_numeric, numbers, stray_text
 from dipflow.study.trials import select
 
 ID = "participant_id"
@@ -114,18 +114,34 @@ class Cohort:
 
     def column(self, name: str) -> pd.Series:
         """A column of participants: numbers if it holds nothing else, or else text."""
-        table = self.participants
-        if name not in table:
-            raise ConfigError(f"participants.tsv has no column '{name}'.", nearest(name, table))
-        if is_numeric(table, name):
-            return pd.Series(numbers(table, name), table.index, name=name)
-        return table[name]
+        table, own = self.participants, self._spelling(name)
+        if is_numeric(table, own):
+            return pd.Series(numbers(table, own), table.index, name=name)
+        return table[own].rename(name)
+
+    def variable(self, name: str) -> pd.Series:
+        """A column for a test, where one stray word must not turn numbers into categories."""
+        strays = stray_text(self.participants, self._spelling(name))
+        if strays:
+            raise InputError(
+                f"The column '{name}' holds numbers, but also '{strays[0]}'.",
+                "Write a number or n/a there.",
+                file="participants.tsv",
+            )
+        return self.column(name)
+
+    def _spelling(self, name: str) -> str:
+        own = find_column(self.participants, name)
+        if own is None:
+            raise ConfigError(
+                f"participants.tsv has no column '{name}'.", nearest(name, self.participants)
+            )
+        return own
 
     def having(self, where: Mapping[str, Sequence[str]]) -> set[str]:
         """The subjects with these values; nobody if none is given."""
-        for name in where:
-            self.column(name)
-        return set(self.participants.index[select(self.participants, where)]) if where else set()
+        spelt = {self._spelling(name): values for name, values in where.items()}
+        return set(self.participants.index[select(self.participants, spelt)]) if where else set()
 
     def eligible(
         self,

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from mne.preprocessing import ICA
-from scipy import signal
 
 from dipflow.anatomy.atlas import aal_names
 from dipflow.anatomy.electrodes import montage_positions
 from dipflow.anatomy.head import HeadModel
+from dipflow.cleaning.overview import mean_spectra
 from dipflow.errors import ConfigError
 from dipflow.ica.labels import CLASSES, label_components
 from dipflow.ica.matrices import matrices
@@ -124,18 +124,17 @@ def describe(
     )
     table["region"] = aal_names(table[["x", "y", "z"]].to_numpy()) if head else None
     table["reason"] = [_reason(row, settings, head is not None) for row in table.itertuples()]
+    marked = table["component"].isin(given.get("rejected", ()))
+    table.loc[marked, "reason"] = "marked as rejected in the existing decomposition"
     table["kept"] = table["reason"] == ""
-    table["subtracted"] = table["label"].isin(settings.subtract)
+    table["subtracted"] = table["label"].isin(settings.subtract) | marked
     table["decomposition"] = decomposition["code"]
     _apply_overrides(table, overrides, decomposition["code"], head is not None)
     table["reason"] = table["reason"].replace("", None)
 
     sfreq = raw.info["sfreq"]
-    length = min(round(2 * sfreq), sources.shape[1])
-    spectra = []
-    for source in sources:
-        freqs, power = signal.welch(source, sfreq, nperseg=length)
-        spectra.append(np.interp(_SPECTRUM_FREQS, freqs, 10 * np.log10(power), right=np.nan))
+    freqs, power = mean_spectra(sources, sfreq)
+    spectra = [np.interp(_SPECTRUM_FREQS, freqs, row, right=np.nan) for row in 10 * np.log10(power)]
     del clean, sources
     kept = table["kept"].to_numpy()
     activity = (1e6 * unmixing[kept] @ raw.get_data()).astype(np.float32)

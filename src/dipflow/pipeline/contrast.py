@@ -64,7 +64,7 @@ def design_of(contrast: Contrast, cohort: Cohort, subjects: Sequence[str]) -> de
     covariates = None
     if contrast.covariates:
         table = pd.concat(
-            [cohort.column(name).loc[subjects] for name in contrast.covariates], axis=1
+            [cohort.variable(name).loc[subjects] for name in contrast.covariates], axis=1
         )
         covariates = pd.get_dummies(table, drop_first=True).to_numpy(dtype=float)
     first = in_first_group(contrast, cohort, subjects)
@@ -74,7 +74,7 @@ def design_of(contrast: Contrast, cohort: Cohort, subjects: Sequence[str]) -> de
         build = designs.mixed_interaction if contrast.paired else designs.two_groups
         return build(first, covariates)
     if contrast.regression:
-        x = cohort.column(contrast.regression).loc[subjects]
+        x = cohort.variable(contrast.regression).loc[subjects]
         if not pd.api.types.is_float_dtype(x):
             raise ConfigError(f"'{x.name}' is not all numbers.", "Use groups for a text column.")
         slope = designs.regression(x.to_numpy(), covariates)

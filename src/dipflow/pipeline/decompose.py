@@ -60,12 +60,12 @@ def adopt(raw: mne.io.BaseRaw, path: Path) -> tuple[ICA, dict[str, Any]]:
     order = [place[name] for name in raw.ch_names if name in place]
     info = mne.pick_info(raw.info, [i for i, name in enumerate(raw.ch_names) if name in place])
     ica = as_mne_ica(info, given.unmixing[:, order], given.mixing[order])
-    parts = ("positions", "second_positions", "residual_variance", "probabilities")
+    parts = ("positions", "second_positions", "residual_variance", "probabilities", "rejected")
     return ica, {
         "usable": True,
         "method": "existing",
         "file": path.name,
         "rank": len(given.unmixing),
         "given": {key: getattr(given, key) for key in parts if getattr(given, key) is not None},
-        "notes": [],
+        "notes": given.notes,
     }

@@ -113,4 +113,8 @@ def with_columns(features: pd.DataFrame, table: Table, cohort: Cohort) -> pd.Dat
     for name in cohort.participants:
         taken = name in features or name in added
         added[f"participant_{name}" if taken else name] = features[ID].map(cohort.column(name))
+    for name in table.variables:
+        if name in features or name in factors:
+            raise ConfigError(f"The column '{name}' has the name of one of the table's own.")
+        added[name] = features[ID].map(cohort.variable(name))
     return pd.concat([features, pd.DataFrame(added)], axis=1)

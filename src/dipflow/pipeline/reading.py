@@ -23,6 +23,7 @@ class Filtered:
 
     Each of `recordings` has its `start` and `n_samples` in the data, and its exact `sfreq`.
     `flat` is each channel's longest flat time, and `silent` whether it never changes at all.
+    `empty` are the channels that hold NaN for much of a recording.
     """
 
     data: np.ndarray
@@ -31,6 +32,7 @@ class Filtered:
     recordings: list[dict[str, Any]]
     flat: np.ndarray
     silent: np.ndarray
+    empty: set[str]
     band: Band
     notes: list[str]
 
@@ -57,12 +59,14 @@ def read_filtered(
     band = _band(settings, opened, notes)
     parts, stretches, placed = [], [], []
     flat, silent = np.zeros(len(names)), np.ones(len(names), dtype=bool)
+    empty: set[str] = set()
     offset = 0
     for recording, loaded in zip(recordings, opened, strict=True):
         native = loaded.raw.info["sfreq"]
         ratio = rate_ratio(native, sfreq)
         samples = read_samples(loaded, names)
         notes += [f"{recording.name}: {note}" for note in samples.notes]
+        empty |= set(samples.empty)
         n_native = samples.data.shape[1]
         usable = ~mask_of(samples.gaps, n_native) & ~_frozen(samples.data, native)
         breaks = np.r_[loaded.boundaries, boundaries.get(recording.name, [])]
@@ -90,7 +94,7 @@ def read_filtered(
     if not stretches:
         raise UnusableError(f"No unbroken stretch of signal lasts {_SHORTEST_STRETCH_S:g} s.")
     data = np.concatenate(parts, axis=1)
-    return Filtered(data, sfreq, np.array(stretches), placed, flat, silent, band, notes)
+    return Filtered(data, sfreq, np.array(stretches), placed, flat, silent, empty, band, notes)
 
 
 def _frozen(data: np.ndarray, sfreq: float) -> np.ndarray:

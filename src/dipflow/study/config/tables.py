@@ -104,5 +104,13 @@ class Table(Sampled):
         return self
 
     @property
+    def variables(self) -> list[str]:
+        """The columns of participants.tsv that its tests use."""
+        tests = [*self.anova.between, *self.anova.covariates] if self.anova else []
+        if self.correlate:
+            tests += [*self.correlate.scores, *self.correlate.controlling]
+        return tests
+
+    @property
     def cells(self) -> list[str]:
         return self.conditions or list(self.factors)
