@@ -1,6 +1,9 @@
 import os
 from pathlib import Path
 
+# Tests run side by side, and small matrices gain nothing from threads.
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
@@ -35,3 +38,17 @@ def real_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("DIPFLOW_TEST_DATA does not name the folder of real recordings")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def demo_results(tmp_path_factory):
+    """A finished run of the demo, with its cohort in `sourcedata`. Tests must not change it."""
+    if given := os.environ.get("DIPFLOW_DEMO_RESULTS"):
+        return Path(given)
+    from dipflow.cli import main
+
+    out = tmp_path_factory.mktemp("demo")
+    config, bids = Path(__file__).parents[1] / "config" / "config.yaml", out / "sourcedata"
+    assert main(["simulate", "demo", str(bids)]) == 0
+    assert main(["run", str(config), "--bids", str(bids), "--out", str(out), "--cores", "2"]) == 0
+    return out

@@ -1,0 +1,62 @@
+# Aperiodic activity in an event-file task (Adelhoefer and others). To try it on a simulated cohort:
+#   dipflow simulate aperiodic data/aperiodic
+#   dipflow run config/studies/aperiodic.yaml --bids data/aperiodic --out results/aperiodic
+name: Aperiodic activity in an event-file task
+
+# These are the edges of the pass band, so the filters do not bend the 2-40 Hz that is fitted.
+cleaning: {method: filter, highpass: 2, lowpass: 40}
+ica: {method: infomax, max_iter: 200}
+rejection: {amplitude: 200, step: [200, 0.2], flat: [0.5, 0.1]}
+
+conditions:
+  zero_repeat:    {where: {overlap: zero, response: repeat},    window: &epoch [0, 1]}
+  zero_alternate: {where: {overlap: zero, response: alternate}, window: *epoch}
+  full_repeat:    {where: {overlap: full, response: repeat},    window: *epoch}
+  full_alternate: {where: {overlap: full, response: alternate}, window: *epoch}
+  any:            {where: {trial_type: s2}, window: *epoch}
+
+measures:
+  # The published 250 ms window steepens slopes (-2 reads as about -2.3). It does so in everyone,
+  # so comparisons hold; use `window: 1` for values that mean what they say.
+  scalp: {kind: aperiodic, on: channels, csd: true, freqs: [2, 40], window: 0.25, overlap: 0.5}
+  # Beyond the paper:
+  sources:  {kind: aperiodic, freqs: [2, 40], window: 1}
+  spectrum: {kind: spectrum, conditions: any, freqs: [2, 40]}
+
+contrasts:
+  group_scalp:
+    measure: scalp
+    condition: any
+    groups: &groups {column: group, levels: [patient, control]}
+    correction: fdr
+  binding_scalp:
+    measure: scalp
+    interaction: &binding [[zero_repeat, zero_alternate], [full_repeat, full_alternate]]
+    correction: fdr
+  group_sources:   {measure: sources, condition: any, groups: *groups}
+  binding_sources: {measure: sources, interaction: *binding}
+  group_spectrum:  {measure: spectrum, condition: any, groups: *groups}
+
+tables:
+  performance:
+    behaviour:
+      accuracy:      {statistic: share, where: {correct: 1}}
+      reaction_time: {statistic: mean, column: response_time, where: {correct: 1}}
+    factors: &factors
+      zero_repeat:    {overlap: zero, response: repeat}
+      zero_alternate: {overlap: zero, response: alternate}
+      full_repeat:    {overlap: full, response: repeat}
+      full_alternate: {overlap: full, response: alternate}
+    anova: &mixed {between: group, within: [overlap, response]}
+  slopes:
+    measure: scalp
+    quantity: [slope, exponent, offset]
+    average_places: true
+    factors: *factors
+    anova: *mixed
+  slope_and_symptoms:
+    measure: scalp
+    conditions: any
+    average_places: true
+    subjects: {group: patient}
+    correlate: {scores: [ygtss, puts, rush]}

@@ -1,0 +1,49 @@
+# Networks during tic suppression (the supplement to "Increased alpha-band connectivity during tic
+# suppression in children with Tourette syndrome"). To try it on a simulated cohort:
+#   dipflow simulate suppression data/suppression
+#   dipflow run config/studies/suppression.yaml --bids data/suppression --out results/suppression
+name: Networks during tic suppression
+
+cleaning: {method: made, highpass: 1, lowpass: 50}
+# MADE uses infomax and adjusted ADJUST. Picard solves the same problem faster, and ICLabel
+# names the artefacts.
+ica: {method: picard, max_iter: 200}
+rejection: {repair: 100}
+
+conditions:
+  suppress: {task: suppress, length: 2}
+  rest:     {task: rest,     length: 2}
+
+measures:
+  plv:   {kind: phase, metric: plv}
+  ciplv: {kind: phase, metric: ciplv, bands: {alpha: [8, 13]}}  # blind to zero-lag leakage
+  graph: {kind: graph, metric: plv, bands: {alpha: [8, 13]}}
+
+contrasts:
+  alpha_network: &nbs
+    measure: plv
+    paired: [suppress, rest]
+    freqs: [8, 13]
+    threshold_t: 3.44
+    cluster_size: extent
+    permutations: 5000
+  theta_network: {<<: *nbs, freqs: [4, 8]}
+  beta_network:  {<<: *nbs, freqs: [13, 30]}
+  lagged_alpha_network: {<<: *nbs, measure: ciplv}
+
+tables:
+  topology:
+    measure: graph
+    conditions: [suppress, rest]
+    places: whole
+    quantity: [strength, clustering, path_length, global_efficiency, local_efficiency, gamma, lambda, sigma]
+    anova: {within: condition, covariates: [age, sex]}
+  nodes:
+    measure: graph
+    conditions: [suppress, rest]
+    quantity: [strength, clustering]
+    anova: {within: condition}
+  subnetwork:
+    contrast: alpha_network
+    anova: {within: condition, covariates: [age, sex]}
+    correlate: {scores: [ygtss, snap, scared, dbrs], difference: [suppress, rest]}
