@@ -19,6 +19,7 @@ include: "rules/subject.smk"
 include: "rules/measure.smk"
 include: "rules/group.smk"
 include: "rules/prediction.smk"
+include: "rules/benchmark.smk"
 include: "rules/report.smk"
 
 

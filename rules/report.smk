@@ -11,6 +11,8 @@ def results(_):
         files += expand(made_by.output, name=name)
     for script in ("table", "classifier", "detector"):
         files += expand(getattr(rules, script).output, name=JOBS.get(script, {}))
+    if "benchmark" in JOBS:
+        files += rules.benchmark_summary.output
     return files
 
 

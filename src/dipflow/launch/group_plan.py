@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from dipflow.launch.benchmark_plan import benchmark_jobs
 from dipflow.launch.checksums import Checksums
 from dipflow.pipeline.paths import portable
 from dipflow.seeds import derive
@@ -81,14 +82,16 @@ def group_jobs(found: Inventory, checksums: Checksums) -> dict[str, dict[str, di
             for name, detector in study.detectors.items()
         },
     }
-    if study.decomposes:
-        jobs["head"] = {"": study.head.model_dump(mode="json")}
+    jobs |= benchmark_jobs(study)
+    if study.decomposes or study.benchmark:
         jobs["atlas"] = {
             "": {
                 key: checksum(getattr(study.projection, key), key)
                 for key in ("atlas", "atlas_names")
             }
         }
+    if study.decomposes:
+        jobs["head"] = {"": study.head.model_dump(mode="json")}
         jobs["cohort"] = {
             "": {
                 "stems": found.stems,

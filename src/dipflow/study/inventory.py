@@ -87,6 +87,8 @@ class Inventory:
 
 
 def take_inventory(study: Study) -> Inventory:
+    if study.simulates_components:
+        return Inventory(study, Path(str(study.out)), [], {}, {}, [])
     recordings, subjects = _find_recordings(study.bids, study.recordings)
     root, out = Path(str(study.bids)), Path(str(study.out))
     inside = out.resolve().is_relative_to(root.resolve())

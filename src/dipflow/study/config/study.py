@@ -5,6 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from dipflow.study.config.base import Name, Section, Texts
+from dipflow.study.config.benchmark import Benchmark
 from dipflow.study.config.cleaning import Cleaning, Electrodes, Recordings
 from dipflow.study.config.components import Components, Head
 from dipflow.study.config.contrasts import Contrast
@@ -58,6 +59,8 @@ class Study(Section):
     """Named classifiers."""
     detectors: dict[Name, Detector] = {}
     """Named event detectors."""
+    benchmark: Benchmark | None = None
+    """Measure how well each method finds a source planted in this study's own components."""
 
     @model_validator(mode="after")
     def _names_fit_folders(self) -> Self:
@@ -75,11 +78,20 @@ class Study(Section):
     @property
     def decomposes(self) -> bool:
         """Whether the recordings are cleaned and decomposed; detectors read them as they are."""
-        return bool(self.conditions) or not self.detectors
+        if self.simulates_components:
+            return False
+        return bool(self.conditions or self.benchmark) or not self.detectors
+
+    @property
+    def simulates_components(self) -> bool:
+        """Whether it is a benchmark alone, on simulated components in place of recordings."""
+        alone = self.bids is None and not self.conditions and not self.detectors
+        return alone and self.benchmark is not None and self.benchmark.simulated is not None
 
     @property
     def needs_dipoles(self) -> bool:
-        return not self.measures or any(m.on == "components" for m in self.measures.values())
+        on_components = any(m.on == "components" for m in self.measures.values())
+        return on_components or not self.measures or self.benchmark is not None
 
     @property
     def needs_scalp(self) -> bool:

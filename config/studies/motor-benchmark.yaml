@@ -1,0 +1,9 @@
+# The simulation benchmark on the real components of the motor study. Given the same output
+# folder, it shares that study's results, and no subject is decomposed again.
+#   dipflow run config/studies/motor-benchmark.yaml --bids ds004362 --out results/motor
+extends: motor.yaml
+
+benchmark:
+  iterations: 30
+  fading_iterations: 20
+  sweep: {amplitudes: [0, 0.5, 1], iterations: 20}

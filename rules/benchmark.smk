@@ -1,0 +1,59 @@
+BENCHMARK_POOL = layout.group("benchmark", "components.nc")
+BENCHMARK_SOURCE = layout.group("benchmark", "components.json")
+BENCHMARK_BATCH = layout.group("benchmark", "batches/{batch}.json")
+
+
+def benchmark_signals(_):
+    if JOBS["benchmark_components"][""]["simulated"]:
+        return layout.GRID
+    return [*COHORT, *each([layout.CLEANING, layout.COMPONENT_ARRAYS])]
+
+
+rule benchmark_components:
+    input:
+        benchmark_signals,
+    output:
+        arrays=BENCHMARK_POOL,
+        record=BENCHMARK_SOURCE,
+    log:
+        "logs/group/benchmark/components.log",
+    params:
+        job=settings("benchmark_components"),
+    script:
+        "../workflow/scripts/benchmark_components.py"
+
+
+rule benchmark_iterations:
+    input:
+        layout.GRID,
+        layout.ATLAS,
+        arrays=BENCHMARK_POOL,
+        record=BENCHMARK_SOURCE,
+    output:
+        BENCHMARK_BATCH,
+    log:
+        "logs/group/benchmark/{batch}.log",
+    wildcard_constraints:
+        batch=names("benchmark_iterations"),
+    params:
+        job=settings("benchmark_iterations"),
+    script:
+        "../workflow/scripts/benchmark_iterations.py"
+
+
+rule benchmark_summary:
+    input:
+        batches=expand(BENCHMARK_BATCH, batch=JOBS.get("benchmark_iterations", {})),
+        source=BENCHMARK_SOURCE,
+    output:
+        summary=layout.group("benchmark", "summary.tsv"),
+        fading=layout.group("benchmark", "fading.tsv"),
+        power=layout.group("benchmark", "power.tsv"),
+        iterations=layout.group("benchmark", "iterations.tsv"),
+        record=layout.group("benchmark", "benchmark.json"),
+    log:
+        "logs/group/benchmark/summary.log",
+    params:
+        job=settings("benchmark"),
+    script:
+        "../workflow/scripts/benchmark.py"

@@ -1,0 +1,1 @@
+"""How well each group method finds a source that was planted in components."""
