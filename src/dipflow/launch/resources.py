@@ -1,0 +1,126 @@
+"""What each job needs, from the size of its input: for a cluster's requests, and for time left.
+
+The constants are rounded up from runs on one core of a recent server; docs/cluster.md has them.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from dipflow.study.config.study import Study
+
+_START_S = 3.0  # Python and imports.
+_START_MB = 700.0  # The same, with numba's compiler.
+_USUAL_ITERATIONS = 600  # AMICA has mostly met its stopping rule by then.
+_MOST_THREADS = 8
+_SECONDS_PER_THREAD = 300
+
+
+@dataclass(frozen=True)
+class Size:
+    """The recordings of one decomposition: their total seconds, and their own rate in Hz."""
+
+    channels: int
+    seconds: float
+    sfreq: float
+
+
+@dataclass(frozen=True)
+class Need:
+    """Expected seconds on one core, peak memory, and the size of the results."""
+
+    seconds: float
+    memory_mb: float
+    disk_mb: float
+
+    @property
+    def threads(self) -> int:
+        """How many are worth a place in a cluster's queue, if the job can use them."""
+        return int(min(_MOST_THREADS, 1 + self.seconds // _SECONDS_PER_THREAD))
+
+
+def _job(seconds: float, memory_mb: float = 0, disk_mb: float = 0) -> Need:
+    return Need(_START_S + seconds, _START_MB + memory_mb, disk_mb)
+
+
+def _measure(size: Size, study: Study, name: str) -> Need:
+    """Trials are not known yet, so the epochs are taken to cover the recording twice."""
+    measure = study.measures[name]
+    conditions = len(measure.conditions or study.conditions)
+    windows = [c.window[1] - c.window[0] for c in study.conditions.values() if c.window]
+    times = max(windows, default=4) / measure.step if hasattr(measure, "step") else 1
+    freqs = getattr(measure, "n_freqs", 1 if measure.kind == "erp" else 40)
+    units = {"components": size.channels / 2, "channels": size.channels, "regions": 68}[measure.on]
+    million = 2e-6 * units * size.seconds * min(size.sfreq, study.cleaning.resample)
+    if measure.kind == "rpdc":
+        units = measure.components**2
+    stored = 8e-6 * conditions * units * freqs * times
+    seconds = 0.3 * million + (0.02 * conditions * times if measure.kind == "rpdc" else 0)
+    if measure.kind == "graph":
+        networks = measure.n_densities * measure.random_networks * len(measure.bands) * conditions
+        seconds += 0.002 * networks
+    return _job(seconds, 24 * million + 4 * stored, stored)
+
+
+def session_needs(size: Size, study: Study) -> dict[str, Need]:
+    """By script; a measure is under `measure/NAME`."""
+    recorded = 1e-6 * size.channels * size.seconds * size.sfreq  # Millions of values.
+    kept = recorded * min(1, study.cleaning.resample / size.sfreq)
+    iteration = 1e-3 * kept * (6 + 0.05 * size.channels)
+    iterations = 0 if study.ica.existing else min(study.ica.max_iter, _USUAL_ITERATIONS)
+    reading_mb = 10 * recorded + 44 * kept
+    needs = {
+        "clean": _job(2 + 0.1 * recorded + 1.2 * kept, reading_mb, 4 * kept),
+        "decompose": _job(0.1 * kept + iterations * iteration, 20 * kept, 0.2),
+        "components": _job(2 + 0.05 * size.channels + 0.2 * kept, 300 + 44 * kept, 2 * kept),
+        "trials": _job(0, 24 * kept if study.rejection.active else 0, 0.1),
+    }
+    if study.needs_scalp:
+        needs["scalp"] = _job(0.05 * kept, 32 * kept, 4 * kept)
+    if study.needs_blinks:
+        needs["blinks"] = _job(0.1 * recorded + 0.2 * kept, reading_mb, 0.1 * kept)
+    return needs | {f"measure/{name}": _measure(size, study, name) for name in study.measures}
+
+
+def estimate(channels: int, seconds: float, sfreq: float, study: Study) -> Need:
+    """All the jobs of one decomposition, one after another."""
+    needs = session_needs(Size(channels, seconds, sfreq), study).values()
+    return Need(
+        sum(need.seconds for need in needs),
+        max(need.memory_mb for need in needs),
+        sum(need.disk_mb for need in needs),
+    )
+
+
+def _sampling(job: Mapping[str, Any], sessions: Iterable[Mapping[str, Need]]) -> Need:
+    """A job that holds everyone's measure, and may compute it again on matched trials."""
+    own = [needs[f"measure/{job['measure_name']}"] for needs in sessions if job["measure_name"]]
+    stored = sum(need.disk_mb for need in own)
+    largest = max((need.memory_mb for need in own), default=0)
+    again = sum(need.seconds - _START_S for need in own)
+    permutations = job["settings"].get("permutations") or 5000
+    test = 2e-4 * permutations * stored * (1 if job["space"] == "voxel" else 0.1)
+    maps_mb = 2000 + 12 * stored if job["space"] == "voxel" else 4 * stored
+    return _job(again + test, largest + maps_mb)
+
+
+def group_need(script: str, job: Mapping[str, Any], sessions: list[dict[str, Need]]) -> Need:
+    """A job that is not one session's."""
+    n = len(sessions)
+    if script in ("contrast", "table"):
+        return _sampling(job, sessions)
+    if script == "classifier":
+        parts = [_sampling(contrast, sessions) for contrast in job["contrasts"].values()]
+        return Need(10 * sum(p.seconds for p in parts), sum(p.memory_mb for p in parts), 0)
+    if script == "detector":
+        reading_mb = max((needs["clean"].memory_mb for needs in sessions), default=0)
+        return _job(sum(needs["clean"].seconds for needs in sessions), reading_mb)
+    if script == "benchmark_iterations":
+        return _job(60 * len(job["iterations"]), 4000)
+    seconds, memory_mb = {
+        "head": (30, 800),
+        "report": (20 + 5 * n, 1500 + 5 * n),
+        "clustering": (n, 5 * n),
+        "benchmark_components": (60 + n, 3000),
+    }.get(script, (0.1 * n, n))
+    return _job(seconds, memory_mb)
