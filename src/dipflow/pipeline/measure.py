@@ -125,12 +125,17 @@ def _rpdc(
             raise UnusableError(f"Sampled at {epochs.sfreq:g} Hz, under the models' {sfreq:g} Hz.")
         data = resample(epochs.data.astype(float), rate_ratio(epochs.sfreq, sfreq))
         times, centres = _time_grid(Epochs(data, sfreq, epochs.tmin), measure.step, half)
-        slow.append((data, times, np.rint(centres - window / 2).astype(int)))
+        starts = np.rint(centres - window / 2).astype(int)
+        if measure.compatible:  # SIFT steps by whole samples, from the first
+            starts = flow.window_starts(data.shape[2], sfreq, measure.window, measure.step)
+            times = np.round((round(epochs.tmin * sfreq) + starts + window / 2) / sfreq, 6)
+        slow.append((data, times, starts))
     order = measure.order
     if isinstance(order, str):
         shortest = min((starts for _, _, starts in slow), key=np.max)
         prepared = [flow.prepare(data) for data, _, _ in slow]
-        order = max(2, flow.choose_order(prepared, window, shortest, order))
+        # Below order 3, rPDC is the same at every frequency.
+        order = max(3, flow.choose_order(prepared, window, shortest, order))
     found = []
     for data, times, starts in slow:
         fit = flow.sliding_flow(

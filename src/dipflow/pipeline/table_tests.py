@@ -101,8 +101,8 @@ def run_tests(features: pd.DataFrame, table: Table) -> dict[str, pd.DataFrame]:
             continue
         result = pd.concat(parts[name], ignore_index=True)
         if name != "posthoc":
-            family = result.reindex(columns=["effect", "covariate"]).fillna("").to_dict("series")
-            adjusted = result["p"].groupby(list(family.values())).transform(fdr)
+            family = result.reindex(columns=["effect", "covariate"]).astype(object).fillna("")
+            adjusted = result["p"].groupby([family[key] for key in family]).transform(fdr)
             result.insert(list(result).index("p") + 1, "p_fdr", adjusted)
         # A cluster was chosen for its effect, and a univariate test for its MANOVA.
         gated = name in ("anova", "posthoc") and table.anova is not None and table.anova.manova

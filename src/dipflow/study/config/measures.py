@@ -47,7 +47,8 @@ class Ersp(Base):
 
 
 class Erp(Base):
-    """The average over trials. Quantity: `erp` (microvolts)."""
+    """The average over trials. Quantity: `erp` (microvolts). A component has the polarity of the
+    electrode where its map is largest, so neighbouring tangential sources can cancel."""
 
     kind: Literal["erp"]
     step: Annotated[float, Field(ge=0.001)] = 0.008
@@ -72,7 +73,7 @@ class Rpdc(Base):
     """The sliding window, s."""
     step: Annotated[float, Field(ge=0.001)] = 0.025
     """Between windows, s."""
-    order: Annotated[int, Field(ge=2, le=50)] | Literal["hq", "aic", "sbc"] = "hq"
+    order: Annotated[int, Field(ge=3, le=50)] | Literal["hq", "aic", "sbc"] = "hq"
     """The model order, or the criterion that picks one for all of a subject's conditions."""
     freqs: Range = (2, 45)
     """The lowest and highest frequency, Hz; log-spaced between."""

@@ -1,0 +1,94 @@
+"""The demo, from simulated scalp recordings to findings, against what was planted."""
+
+import json
+from pathlib import Path
+
+import mne
+import nibabel
+import numpy as np
+import pytest
+
+from dipflow import store
+
+pytestmark = pytest.mark.workflow
+
+
+@pytest.fixture(scope="module")
+def truth(demo_results):
+    return json.loads((demo_results / "sourcedata" / "truth.json").read_text())
+
+
+def planted(truth, kind):
+    return next(effect for effect in truth["effects"] if effect["kind"] == kind)
+
+
+def significant(results, contrast):
+    clusters = store.read_table(results / "group" / contrast / "clusters.tsv")
+    return clusters[clusters["p"] <= 0.05]
+
+
+def peak_of(results, contrast, cluster):
+    peaks = store.read_table(results / "group" / contrast / "peaks.tsv")
+    return peaks[peaks["cluster"] == cluster].iloc[0]
+
+
+def test_the_planted_power_is_found_in_its_place_band_and_time(demo_results, truth):
+    effect, best = planted(truth, "power"), significant(demo_results, "target_power").iloc[0]
+    peak = peak_of(demo_results, "target_power", best["cluster"])
+    assert best["mass"] > 0
+    assert np.linalg.norm(best[["x", "y", "z"]].to_numpy(float) - effect["position"]) < 15
+    assert effect["band"][0] <= peak["freq"] <= effect["band"][1]
+    assert effect["time"][0] <= peak["time"] <= effect["time"][1]
+
+
+def test_the_brain_map_is_not_mirrored(demo_results, truth):
+    image = nibabel.load(demo_results / "group" / "target_power" / "significant.nii.gz")
+    position = np.array(planted(truth, "power")["position"])
+    voxels = nibabel.affines.apply_affine(
+        np.linalg.inv(image.affine), [position, position * [-1, 1, 1]]
+    )
+    here, mirrored = (image.get_fdata()[tuple(np.rint(v).astype(int))] for v in voxels)
+    assert here > 5
+    assert mirrored == 0
+
+
+def test_the_null_contrast_finds_nothing(demo_results):
+    assert store.read_record(demo_results / "group/colour_power/contrast.json")["n_places"] > 300
+    assert significant(demo_results, "colour_power").empty
+
+
+def test_the_planted_flow_is_found_and_its_reverse_is_not(demo_results, truth):
+    effect, found = planted(truth, "flow"), significant(demo_results, "target_flow")
+    edges = store.read_table(demo_results / "group/target_flow/coverage.tsv")
+
+    def joining(source, target):
+        near = [
+            np.linalg.norm(edges[[f"{end}_{axis}" for axis in "xyz"]] - position, axis=1) < 25
+            for end, position in (("source", source), ("target", target))
+        ]
+        tested = edges[near[0] & near[1] & edges["tested"]]
+        assert len(tested)
+        return found.merge(tested[["source", "target"]])
+
+    forward = joining(effect["source_position"], effect["target_position"])
+    peak = peak_of(demo_results, "target_flow", forward["cluster"].iloc[0])
+    assert (forward["mass"] > 0).all()
+    assert effect["band"][0] <= peak["freq"] <= effect["band"][1]
+    assert effect["time"][0] <= peak["time"] <= effect["time"][1]
+    assert joining(effect["target_position"], effect["source_position"]).empty
+
+
+def test_the_classifier_tells_targets_in_held_out_subjects(demo_results):
+    scores = store.read_table(demo_results / "group/is_target/scores.tsv").set_index("scheme")
+    assert scores.loc["nested", "accuracy"] > 0.9
+    assert scores.loc["nested_trials", "accuracy"] > 0.6
+
+
+def test_each_bad_channel_is_found_and_the_files_open_in_mne(demo_results, truth):
+    for subject, known in truth["subjects"].items():
+        stem = demo_results / subject / "eeg" / subject
+        bad = store.read_record(Path(f"{stem}_cleaning.json"))["bad_channels"]
+        assert list(bad) == [known["bad_channel"]]
+    raw = mne.io.read_raw_fif(f"{stem}_desc-clean_eeg.fif", verbose="error")
+    sources = mne.preprocessing.read_ica(f"{stem}_ica.fif", verbose="error").get_sources(raw)
+    assert len(sources.ch_names) == len(raw.ch_names) - 1
