@@ -21,6 +21,10 @@ from dipflow.stats.engine import Outcome, permutation_test
 from dipflow.stats.maps import SubjectMaps
 
 
+def _within(centre: np.ndarray, radius: float, points: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(points - centre, axis=1) <= radius
+
+
 @dataclass(frozen=True, eq=False)
 class Experiment:
     """A protocol on a pool. `clustering_seed` gives all iterations the same k-means clusters."""
@@ -64,7 +68,7 @@ class Experiment:
             if method.name == "voxel":
                 estimates["voxel_fit"] = {}
             if detected:
-                estimates = self._estimates(method, outcome, values, truth)
+                estimates = self._estimates(method, outcome, values, truth, seed)
             rows += [{"method": name} | row | scores for name, scores in estimates.items()]
         return rows
 
@@ -87,22 +91,19 @@ class Experiment:
             seed=seed or 0,
         )
 
-    def _within(self, centre: np.ndarray, radius: float, points: np.ndarray) -> np.ndarray:
-        return np.linalg.norm(points - centre, axis=1) <= radius
-
     def _truth(self, source: np.ndarray, values: np.ndarray) -> Effect:
         """The largest rise in power of the components within the radius, averaged by subject."""
         radius = self.protocol.radius
-        inside = [self._within(source, radius, own)[None] for own in self.pool.positions]
+        inside = [_within(source, radius, own)[None] for own in self.pool.positions]
         outcome = self._test(values, [weighted_means(own) for own in inside], None, None)
         mask = np.zeros(values.shape[1:], dtype=bool)
         if outcome.mass.max(initial=0) > 0:
             mask = outcome.labels[0] == outcome.mass.argmax() + 1
-        volume = self._within(source, radius, self.grid.points)
+        volume = _within(source, radius, self.grid.points)
         return Effect(source, volume, outcome.effect[0], mask)
 
     def _estimates(
-        self, method: Method, outcome: Outcome, values: np.ndarray, truth: Effect
+        self, method: Method, outcome: Outcome, values: np.ndarray, truth: Effect, seed: int
     ) -> dict[str, dict[str, Any]]:
         """The scores of the largest cluster, read at its place nearest to the estimate."""
         places = np.flatnonzero((outcome.labels == 1).any(axis=(1, 2)))
@@ -120,7 +121,7 @@ class Experiment:
         if method.name == "voxel":
             statistic = np.where(masks, outcome.statistic[places], 0)
             positions = np.vstack(self.pool.positions)
-            fit = voxel_fit(positions, values, centres, statistic, self.protocol.fwhm)
-            volume = self._within(fit.position, fit.radius, self.grid.points)
+            fit = voxel_fit(positions, values, centres, statistic, self.protocol.fwhm, seed)
+            volume = _within(fit.position, fit.radius, self.grid.points)
             estimates["voxel_fit"] = scored(fit.position, volume) | {"fit_good": fit.good}
         return estimates

@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from dipflow.anatomy.grid import Grid
 from dipflow.benchmark.pool import EPOCH, Pool
-from dipflow.simulation.signals import Clock, brain_sources
+from dipflow.simulation.signals import Clock, aperiodic
 
 # Where ICA finds brain components in most people: MNI position (mm) and rhythm (Hz).
 _MIDLINE = [(0, 30, 28, 6), (0, -4, 52, 7), (0, -52, 46, 10), (0, -80, 18, 10)]
@@ -33,10 +33,24 @@ def _dipoles(count: int, grid: Grid, rng: np.random.Generator) -> tuple[np.ndarr
     return every, _SITES[KDTree(_SITES[:, :3]).query(every)[1], 3]
 
 
+def _activity(rhythms: np.ndarray, clock: Clock, rng: np.random.Generator) -> np.ndarray:
+    """[component, sample]: 1/f noise, and a waxing and waning rhythm of very unequal strength.
+
+    The constants give the alpha share, and the variation of power between epochs, that real brain
+    components have.
+    """
+    count = len(rhythms)
+    exponents = rng.normal(1.4, 0.15) + rng.normal(0, 0.15, (count, 1))
+    background = clock.noise(aperiodic(clock.freqs, exponents), count, rng)
+    rhythm = clock.noise(np.exp(-(((clock.freqs - rhythms[:, None]) / 1.5) ** 2)), count, rng)
+    rhythm *= rng.lognormal(np.log(0.2), 0.6, (count, 1)) * clock.envelope(0.5, count, rng)
+    return (background + rhythm) * clock.envelope(0.15, count, rng)
+
+
 def simulated_pool(
     subjects: int, components: int, epochs: int, top_frequency: float, grid: Grid, seed: int
 ) -> Pool:
-    """Independent 1/f sources with a waxing and waning rhythm; `components` is their total."""
+    """Independent resting sources; `components` is their total."""
     rng = np.random.default_rng(seed)
     sfreq = max(_LEAST_SFREQ, int(np.ceil(2 * top_frequency)))
     length = round((EPOCH[1] - EPOCH[0]) * sfreq)
@@ -45,8 +59,7 @@ def simulated_pool(
     for count in 1 + rng.multinomial(components - subjects, shares / shares.sum()):
         places, rhythms = _dipoles(count, grid, rng)
         rhythms = rhythms * rng.normal(1, 0.08) * rng.normal(1, 0.04, count)
-        exponents = rng.normal(1.4, 0.15) + rng.normal(0, 0.15, count)
-        sources = brain_sources(Clock(epochs * length, sfreq), rhythms, exponents, rng)
+        sources = _activity(rhythms, Clock(epochs * length, sfreq), rng)
         activity.append(sources.reshape(count, epochs, length).swapaxes(0, 1).astype(np.float32))
         positions.append(places)
     return Pool(activity, positions, sfreq)

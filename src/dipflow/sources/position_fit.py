@@ -7,109 +7,93 @@ it. The dipoles say more: each either shows the effect or does not.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 from scipy.spatial.distance import cdist
 
 from dipflow.sources.density import CUT_SIGMAS, FWHM_PER_SIGMA
 
+_RIDGE = 0.5  # share of the mean variance that is added to the noise covariances
 _DF = 5  # of the Student distribution of a component's effect, which allows for outliers
-_RADIUS_MM = (5.0, 60.0)
-_EDGE_MM = (1.5, 15.0)
+_WALKERS, _STEPS = 24, 300  # in each of two groups; the first half of the steps is discarded
 _FEWEST_COMPONENTS = 16
-_LEAST_EXPLAINED = 0.5
-_LARGEST_ERROR_MM = 8.0
+_LEAST_EXPLAINED = 0.4
+_LARGEST_ERROR_MM = 6.0
 
 
 @dataclass(frozen=True, eq=False)
 class PositionFit:
-    """A soft-edged sphere. It is `good` if one such source accounts for the cluster."""
+    """A soft-edged sphere. It is `good` if one such source, well placed, explains the cluster."""
 
     position: np.ndarray  # [3] mm
     radius: float  # mm, at which the effect has fallen to half
-    standard_error: float  # mm, of the position: the root of the three variances' sum
+    error: float  # mm, the position's posterior SD: the root of its three variances' sum
     explained: float  # the share of the nearby components' squared effects
     good: bool
 
 
-def component_effects(values: np.ndarray, profile: np.ndarray, ridge: float = 0.1) -> np.ndarray:
+def component_effects(values: np.ndarray, profile: np.ndarray) -> np.ndarray:
     """[component]: how much of `profile` [freq, time] each of `values` [component, freq, time] has.
 
     This is a matched filter. Noise is taken as correlated along frequency and along time, as it is
-    in what the profile leaves unexplained; a baseline's error, shared by all times, thus drops out.
+    in what the profile leaves unexplained. A baseline's error, shared by all times, then counts
+    for little.
     """
     values = np.asarray(values, dtype=float)
     plain = np.tensordot(values, profile) / np.sum(profile**2)
     rest = values - plain[:, None, None] * profile
     weights = profile
-    for axis in (1, 2):
-        others = [0, 3 - axis]
+    for others in ([0, 2], [0, 1]):
         covariance = np.tensordot(rest, rest, (others, others))
-        floor = ridge * covariance.diagonal().mean() or 1.0
+        floor = _RIDGE * covariance.diagonal().mean() or 1.0
         weights = np.linalg.solve(covariance + floor * np.eye(len(covariance)), weights).T
     return np.tensordot(values, weights) / np.sum(weights * profile)
 
 
-def _model(parameters: np.ndarray, positions: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Each effect's mean and squared scale, and their gradients [component, parameter].
+def _expected(parameters: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """The effect [walker, component] under `parameters` [walker, 8].
 
-    The parameters are the centre, radius, edge width, height, noise, and relative spread of the
-    height between components; the last four as logs.
+    They are the centre, and the logs of the radius, the edge's width, the height, the noise, and
+    the height's relative spread between components.
     """
-    offsets = positions - parameters[:3]
-    distance = np.sqrt(np.sum(offsets**2, axis=1) + 1e-6)
-    edge, height, noise, spread = np.exp(parameters[4:])
-    inwards = (parameters[3] - distance) / edge
-    shape = special.expit(inwards)
-    mean, slope = height * shape, height * shape * (1 - shape) / edge
-    of_mean = np.zeros((len(positions), len(parameters)))
-    of_mean[:, :3] = (slope / distance)[:, None] * offsets
-    of_mean[:, 3], of_mean[:, 4], of_mean[:, 5] = slope, -slope * inwards * edge, mean
-    of_variance = (2 * spread**2 * mean)[:, None] * of_mean
-    of_variance[:, 6], of_variance[:, 7] = 2 * noise**2, 2 * (spread * mean) ** 2
-    return mean, noise**2 + (spread * mean) ** 2, of_mean, of_variance
+    radius, edge, height = np.exp(parameters[:, 3:6]).T[..., None]
+    return height * special.expit((radius - cdist(parameters[:, :3], positions)) / edge)
 
 
-def _cost(
+def _log_likelihood(
     parameters: np.ndarray, positions: np.ndarray, effects: np.ndarray
-) -> tuple[float, np.ndarray]:
-    """The negative log likelihood and its gradient."""
-    mean, variance, of_mean, of_variance = _model(parameters, positions)
-    residual = effects - mean
-    pull = (_DF + 1) * residual / (_DF * variance + residual**2)
-    cost = np.log(variance) + (_DF + 1) * np.log1p(residual**2 / (_DF * variance))
-    return cost.sum() / 2, ((1 - pull * residual) / (2 * variance)) @ of_variance - pull @ of_mean
+) -> np.ndarray:
+    mean = _expected(parameters, positions)
+    noise, spread = np.exp(parameters[:, 6:]).T[..., None]
+    variance = noise**2 + (spread * mean) ** 2
+    misfit = (_DF + 1) * np.log1p((effects - mean) ** 2 / (_DF * variance))
+    return -0.5 * (np.log(variance) + misfit).sum(axis=1)
 
 
-def _standard_error(parameters: np.ndarray, positions: np.ndarray) -> float:
-    _, variance, of_mean, _ = _model(parameters, positions)
-    scaled = of_mean[:, :6] / np.sqrt(variance)[:, None]
-    information = (_DF + 1) / (_DF + 3) * scaled.T @ scaled + 1e-6 * np.eye(6)
-    return float(np.sqrt(np.linalg.inv(information).diagonal()[:3].sum()))
+def _posterior(
+    positions: np.ndarray, effects: np.ndarray, middle: np.ndarray, width: np.ndarray, seed: int
+) -> np.ndarray:
+    """Draws [draw, 8] under normal priors, by differential-evolution Metropolis (ter Braak 2006).
 
+    Two groups of walkers move in turn, each along differences between walkers of the other.
+    """
 
-def fit_sphere(positions: np.ndarray, effects: np.ndarray, starts: np.ndarray) -> PositionFit:
-    """Fit a positive effect [component] at `positions` [component, 3], from `starts` [start, 3]."""
-    effects = effects / np.sqrt(np.mean(effects**2))
-    height = np.log(np.quantile(np.abs(effects), 0.9) + 1e-3)
-    bounds = [*zip(positions.min(axis=0), positions.max(axis=0), strict=True), _RADIUS_MM]
-    bounds += list(np.log([_EDGE_MM, (0.01, 100), (0.01, 10), (0.05, 1)]))
-    fits = [
-        optimize.minimize(
-            _cost,
-            np.r_[start, radius, np.log(radius / 4), height, np.log(0.5), np.log(0.3)],
-            (positions, effects),
-            "L-BFGS-B",
-            jac=True,
-            bounds=bounds,
-        )
-        for start in starts
-        for radius in (15, 35)
-    ]
-    best = min(fits, key=lambda fit: fit.fun).x
-    explained = 1 - np.mean((effects - _model(best, positions)[0]) ** 2)
-    error = _standard_error(best, positions)
-    good = explained >= _LEAST_EXPLAINED and error <= _LARGEST_ERROR_MM and best[3] < _RADIUS_MM[1]
-    return PositionFit(best[:3], float(best[3]), error, float(explained), bool(good))
+    def log_density(parameters: np.ndarray) -> np.ndarray:
+        prior = -0.5 * (((parameters - middle) / width) ** 2).sum(axis=1)
+        return prior + _log_likelihood(parameters, positions, effects)
+
+    rng = np.random.default_rng(seed)
+    walkers = rng.normal(middle, width / 3, (2, _WALKERS, len(middle)))
+    density = np.array([log_density(group) for group in walkers])
+    draws = []
+    for step in range(2 * _STEPS):
+        moving, others = step % 2, walkers[1 - step % 2]
+        first, second = others[rng.integers(_WALKERS, size=(2, _WALKERS))]
+        proposed = walkers[moving] + rng.uniform(0.1, 0.7, (_WALKERS, 1)) * (first - second)
+        new = log_density(proposed)
+        taken = new - density[moving] > -rng.exponential(size=_WALKERS)
+        walkers[moving, taken], density[moving, taken] = proposed[taken], new[taken]
+        draws.append(walkers[moving].copy())
+    return np.vstack(draws[_STEPS:])
 
 
 def voxel_fit(
@@ -118,18 +102,30 @@ def voxel_fit(
     voxels: np.ndarray,
     statistic: np.ndarray,
     fwhm: float,
+    seed: int,
 ) -> PositionFit:
-    """Where the source of one cluster lies.
+    """Where the source of one cluster lies: the posterior mean of a soft-edged sphere's centre.
 
     `positions` [component, 3] and `values` [component, freq, time] are the dipoles and effects of
     all subjects' components. `statistic` [voxel, freq, time] is the cluster's t at its `voxels`
-    [voxel, 3], and 0 outside it. `fwhm` (mm) is the width of the dipoles' densities.
+    [voxel, 3], and 0 outside it. `fwhm` (mm) is the width of the dipoles' densities. The priors
+    are wide, and come from the cluster and that width alone. With too few dipoles near the
+    cluster, the answer is its centre of mass, and is not `good`.
     """
     mass = np.abs(statistic).sum(axis=(1, 2))
     centre = np.average(voxels, axis=0, weights=mass)
-    reach = CUT_SIGMAS * fwhm / FWHM_PER_SIGMA
-    near = cdist(positions, voxels).min(axis=1) <= 1.5 * reach
-    effects = component_effects(values, statistic.sum(axis=0))[near]
+    size = np.sqrt(np.average(np.sum((voxels - centre) ** 2, axis=1), weights=mass) + fwhm**2 / 4)
+    near = cdist(positions, voxels).min(axis=1) <= 1.5 * CUT_SIGMAS * fwhm / FWHM_PER_SIGMA
+    positions, effects = positions[near], component_effects(values, statistic.sum(axis=0))[near]
     if len(effects) < _FEWEST_COMPONENTS or not effects.any():
-        return PositionFit(centre, reach, np.nan, np.nan, False)
-    return fit_sphere(positions[near], effects, np.array([centre, voxels[mass.argmax()]]))
+        return PositionFit(centre, size, np.nan, np.nan, False)
+    effects /= np.sqrt(np.mean(effects**2))
+    middle = np.r_[centre, np.log([size, fwhm / 5, 2, 0.6, 0.3])]
+    width = np.r_[np.full(3, fwhm / 2), 0.7, 1, 1, 1, 0.7]
+    draws = _posterior(positions, effects, middle, width, seed)
+    error = float(np.sqrt(draws[:, :3].var(axis=0).sum()))
+    fitted = _expected(draws[:: _WALKERS + 1], positions).mean(axis=0)
+    explained = float(1 - np.mean((effects - fitted) ** 2))
+    good = explained >= _LEAST_EXPLAINED and error <= _LARGEST_ERROR_MM
+    radius = float(np.exp(draws[:, 3].mean()))
+    return PositionFit(draws[:, :3].mean(axis=0), radius, error, explained, good)
