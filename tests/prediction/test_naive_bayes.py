@@ -24,14 +24,19 @@ def test_posteriors_match_scipy_densities():
     x, y = sample(0, missing=0)
     joint = np.ones((50, 2)) * [0.6, 0.4]
     for column in x.T:
-        for label in (0, 1):
-            known = column[y == label]
-            robust = stats.median_abs_deviation(known, scale="normal") / known.std(ddof=1)
-            kde = stats.gaussian_kde(known, "silverman")
-            kde.set_bandwidth(kde.factor * robust)
+        kdes = [stats.gaussian_kde(column[y == label], "silverman") for label in (0, 1)]
+        own = [k.factor * stats.median_abs_deviation(k.dataset[0], scale="normal") for k in kdes]
+        for label, kde in enumerate(kdes):
+            kde.set_bandwidth(np.hypot(*own) / np.sqrt(2) / kde.dataset.std(ddof=1))
             joint[:, label] *= kde(column)
     found = KernelNaiveBayes().fit(x, y).predict_proba(x)
     np.testing.assert_allclose(found, joint / joint.sum(axis=1, keepdims=True))
+
+
+def test_a_value_beyond_a_tight_class_belongs_to_it():
+    x = np.array([[-0.1], [0], [0.05], [0.1], [3], [4], [5], [7]])
+    model = KernelNaiveBayes().fit(x, ["tight"] * 4 + ["wide"] * 4)
+    assert model.predict([[-3], [0.8], [9]]).tolist() == ["tight", "tight", "wide"]
 
 
 @given(st.integers(0, 1000))

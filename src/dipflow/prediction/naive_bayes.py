@@ -56,7 +56,9 @@ class KernelNaiveBayes(ClassifierMixin, BaseEstimator):
             known = self._known(feature)
             pooled = np.concatenate(known)
             if min(map(len, known)) > 1 and np.ptp(pooled) > 0:
-                self.bandwidths_[:, feature] = [_bandwidth(part, pooled.std()) for part in known]
+                # With unequal kernels the wider wins in every tail, even beyond the other class.
+                widths = [_bandwidth(part, pooled.std()) for part in known]
+                self.bandwidths_[:, feature] = np.sqrt(np.mean(np.square(widths)))
         return self
 
     def _known(self, feature: int) -> list[np.ndarray]:
