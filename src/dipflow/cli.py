@@ -26,6 +26,20 @@ def _run(args: argparse.Namespace) -> int:
     return run_study(_study(args), args.cores, args.profile, args.dry_run, args.extra)
 
 
+def _check(args: argparse.Namespace) -> int:
+    from dipflow.launch.check import check_study
+
+    check_study(_study(args))
+    return 0
+
+
+def _init(args: argparse.Namespace) -> int:
+    from dipflow.launch.init import init_study
+
+    init_study(args.folder, args.bids, args.like)
+    return 0
+
+
 def _simulate(args: argparse.Namespace) -> int:
     from dipflow.simulation.cohort import simulate
 
@@ -61,6 +75,16 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("-c", "--cores", type=_count, default="all", metavar="N", help="default: all")
     run.add_argument("--profile", help="slurm, or the folder of a Snakemake profile")
     run.add_argument("-n", "--dry-run", action="store_true", help="list the jobs, and run none")
+
+    check = add("check", _check, "Give an account of a study, and list all that would stop it.")
+    check.add_argument("study", type=Path, metavar="STUDY.yaml")
+    check.add_argument("--bids", metavar="DIR", help="the BIDS folder, in place of the study's")
+    check.add_argument("--out", metavar="DIR", help="the output folder, in place of the study's")
+
+    init = add("init", _init, "Write DIR/config.yaml, a first study for a data set.")
+    init.add_argument("folder", type=Path, metavar="DIR")
+    init.add_argument("--bids", type=Path, required=True, metavar="DIR", help="the BIDS folder")
+    init.add_argument("--like", metavar="STUDY", help="start from a shipped study, such as pretic")
 
     simulate = add("simulate", _simulate, "Write a BIDS cohort with planted effects.")
     simulate.add_argument("study", metavar="STUDY", help="demo, or a shipped study such as pretic")

@@ -4,11 +4,12 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 from dipflow.errors import InputError
 from dipflow.study.tables import read_table
-from dipflow.study.text import tidy_text
+from dipflow.study.text import once_per_content, tidy_text
 
 BRAIN_TYPES = ("eeg", "ecog", "seeg", "dbs")
 VOLTAGE_TYPES = (*BRAIN_TYPES, "eog", "emg", "ecg")
@@ -46,6 +47,7 @@ class ChannelRow:
     stated_type: str  # as written
 
 
+@lru_cache(maxsize=16384)
 def clean_name(label: str) -> str:
     """A label without padding, `EEG ` prefix or `-Ref` suffix, and 10-05 names in their case."""
     name = tidy_text(label).strip(" .'\0")
@@ -62,6 +64,7 @@ def clean_names(labels: Sequence[str]) -> list[str]:
     return [name if counts[name] == 1 else old for name, old in zip(names, labels, strict=True)]
 
 
+@lru_cache(maxsize=16384)
 def channel_key(label: str) -> str:
     """What two spellings of one channel have in common."""
     name = re.sub(r"^eeg(?=.)|[\s_]", "", clean_name(label).casefold())
@@ -83,6 +86,7 @@ def join_names(names: Sequence[str], listed: Sequence[str]) -> dict[str, int]:
     return places
 
 
+@lru_cache(maxsize=16384)
 def type_from_name(name: str) -> str | None:
     """The type that a name gives away, such as `eog` for VEOG; None for any other name."""
     found = (kind for kind, sign in _TYPES_BY_NAME.items() if re.search(sign, name.lower()))
@@ -100,7 +104,8 @@ def check_unique(names: Sequence[str], path: Path) -> None:
         raise InputError(f"It lists {twice[0]!r} twice.", "Keep one row for it.", file=path)
 
 
-def read_channels(path: Path) -> list[ChannelRow]:
+@once_per_content
+def read_channels(path: Path) -> tuple[ChannelRow, ...]:
     """The rows of a channels.tsv, with clean names."""
     table = read_table(path, ["name"], ["type", "status"]).dropna(subset="name")
     table = table.reindex(columns=["name", "type", "status"]).astype("str").fillna("")
@@ -115,4 +120,4 @@ def read_channels(path: Path) -> list[ChannelRow]:
                 f"The status of {name} is {status!r}.", "Write good, bad or n/a.", file=path
             )
         rows.append(ChannelRow(name, channel_type(kind), _STATUS.get(status, False), kind))
-    return rows
+    return tuple(rows)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 from dipflow.errors import InputError
 from dipflow.study.channels import check_unique, clean_names, join_names
 from dipflow.study.tables import numbers, read_table
-from dipflow.study.text import name_some, read_json
+from dipflow.study.text import name_some, once_per_content, read_json
 
 # Nz, T9 and T10 are electrode sites too, so only Nz is taken for a landmark, and stays a site.
 _FIDUCIALS = {
@@ -46,7 +47,8 @@ def field(sidecar: Mapping[str, Any], *keys: str) -> Any:
 def from_points(points: Mapping[str, Any]) -> Electrodes:
     """Sort named points into electrodes and fiducials. NaN or all zeros is no position."""
     arrays = {name: np.asarray(point, float) for name, point in points.items()}
-    finite = {name: xyz for name, xyz in arrays.items() if np.isfinite(xyz).all() and xyz.any()}
+    every = np.array(list(arrays.values())).reshape(-1, 3)
+    finite = dict(compress(arrays.items(), np.isfinite(every).all(axis=1) & every.any(axis=1)))
     lowered = {re.sub(r"[\s_]", "", name.lower()): name for name in finite}
     found = {
         landmark: next((lowered[name] for name in names if name in lowered), None)
@@ -58,12 +60,18 @@ def from_points(points: Mapping[str, Any]) -> Electrodes:
     return Electrodes(positions, fiducials if len(fiducials) == 3 else None)
 
 
-def read_electrodes(path: Path, coordsystem: Path | None = None) -> Electrodes:
-    """The positions in an electrodes.tsv, with the landmarks that share their frame."""
+@once_per_content
+def _read_points(path: Path) -> Electrodes:
     table = read_table(path, ["name", "x", "y"], ["z"]).dropna(subset="name").drop_duplicates()
     check_unique(list(table["name"]), path)
     xyz = np.column_stack([numbers(table, axis, path) for axis in "xyz"])
-    electrodes = from_points(dict(zip(table["name"], xyz, strict=True)))
+    xyz.flags.writeable = False
+    return from_points(dict(zip(table["name"], xyz, strict=True)))
+
+
+def read_electrodes(path: Path, coordsystem: Path | None = None) -> Electrodes:
+    """The positions in an electrodes.tsv, with the landmarks that share their frame."""
+    electrodes = _read_points(path)
     if coordsystem is None:
         return electrodes
     sidecar = read_json(coordsystem)

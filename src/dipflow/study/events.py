@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from dipflow.errors import InputError
 from dipflow.study.tables import numbers, read_table
+from dipflow.study.text import once_per_content
 
 # What EEGLAB, MNE, BrainVision and EDF+ converters call a break in the samples.
 _BOUNDARY = re.compile(
@@ -34,10 +36,21 @@ def is_boundary(label: object) -> bool:
 
 def read_events(path: Path | str | None) -> Events:
     """Read events.tsv. With no file, there are no events."""
-    if path is None:
-        table = pd.DataFrame({"onset": []}, dtype="str")
-    else:
-        table = read_table(path, ["onset"], ["duration", "sample", *_LABEL_COLUMNS])
+    found = _none() if path is None else _read(Path(path))
+    return Events(found.table.copy(), found.boundaries.copy(), found.n_undated)
+
+
+@cache
+def _none() -> Events:
+    return _sorted(pd.DataFrame({"onset": []}, dtype="str"), None)
+
+
+@once_per_content
+def _read(path: Path) -> Events:
+    return _sorted(read_table(path, ["onset"], ["duration", "sample", *_LABEL_COLUMNS]), path)
+
+
+def _sorted(table: pd.DataFrame, path: Path | None) -> Events:
     onset = numbers(table, "onset", path)
     duration = numbers(table, "duration", path) if "duration" in table else np.zeros(len(table))
     if (duration < 0).any():

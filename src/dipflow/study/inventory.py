@@ -42,7 +42,7 @@ def _find_recordings(bids: str | None, wanted: Recordings) -> tuple[list[Recordi
     return _select_recordings(everything, wanted), subjects
 
 
-def _by_stem(recordings: list[Recording], pool_sessions: bool) -> dict[str, list[Recording]]:
+def by_stem(recordings: list[Recording], pool_sessions: bool) -> dict[str, list[Recording]]:
     """Scalp recordings by decomposition: a cap put on again gives other maps."""
     groups: dict[str, list[Recording]] = {}
     for recording in recordings:
@@ -66,7 +66,7 @@ class Inventory:
     @property
     def stems(self) -> list[str]:
         """Every decomposition, dropped or not."""
-        return list(_by_stem(self.recordings, self.study.recordings.pool_sessions))
+        return list(by_stem(self.recordings, self.study.recordings.pool_sessions))
 
     def overrides_of(self, recording: Recording, *kinds: str) -> list[dict[str, str]]:
         return [
@@ -99,7 +99,7 @@ def take_inventory(study: Study) -> Inventory:
         )
     overrides = read_overrides(Path(study.overrides), subjects) if study.overrides else []
     found = Inventory(study, root, recordings, {}, {}, overrides)
-    groups = _by_stem(recordings, study.recordings.pool_sessions) if study.decomposes else {}
+    groups = by_stem(recordings, study.recordings.pool_sessions) if study.decomposes else {}
     if study.decomposes and not groups:
         raise ConfigError("There is no scalp EEG here.", "Only detectors run on iEEG.", file=root)
     for stem, group in groups.items():

@@ -157,7 +157,7 @@ def _describe(recording: Recording) -> tuple[Header, mne.io.BaseRaw | None]:
     raw = opened.raw if opened else None
     notes += opened.notes if opened else ()
     sidecar = attempt(metadata, recording) or {}
-    rows = attempt(read_channels, recording.channels) or []
+    rows = attempt(read_channels, recording.channels) or ()
     sfreq, duration, mains = (
         attempt(_quantity, sidecar, key, recording)
         for key in ("SamplingFrequency", "RecordingDuration", "PowerLineFrequency")
@@ -221,7 +221,7 @@ def _quantity(sidecar: dict[str, Any], key: str, recording: Recording) -> float 
 
 
 def _join_rows(
-    rows: list[ChannelRow], names: list[str], recording: Recording, notes: list[str]
+    rows: Sequence[ChannelRow], names: list[str], recording: Recording, notes: list[str]
 ) -> dict[str, ChannelRow]:
     places = join_names(names, [row.name for row in rows])
     used = set(places.values())

@@ -189,7 +189,7 @@ def _text_rows(text: str, required: Sequence[str], path: Path) -> tuple[str, _Ro
         # Spaces separate only where the required columns are found in no other way.
         return True, width > 1 and separator != " ", float(even) * (separator != " "), -first
 
-    separator = max(_SEPARATORS, key=merit)
+    separator = "\t" if merit("\t") == (True, True, 1.0, 0) else max(_SEPARATORS, key=merit)
     return separator, _split(text, separator, path)
 
 

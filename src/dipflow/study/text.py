@@ -1,17 +1,21 @@
 """Text and JSON files, in the encodings that editors and spreadsheets write."""
 
 import codecs
+import hashlib
 import json
 import re
 import string
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import wraps
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from dipflow.errors import InputError
 from dipflow.study.limits import MAX_TEXT_BYTES
 
+_T = TypeVar("_T")
+_REMEMBERED = 10_000
 # UTF-32 LE begins with the UTF-16 LE mark, so it comes first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -73,6 +77,22 @@ def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES) -> bytes:
             file=path,
         )
     return path.read_bytes()
+
+
+def once_per_content(read: Callable[[Path], _T]) -> Callable[[Path], _T]:
+    """Parse equal files once, as a study can hold thousands. Callers share the result."""
+    known: dict[bytes, _T] = {}
+
+    @wraps(read)
+    def shared(path: Path) -> _T:
+        key = hashlib.sha256(read_bytes(path)).digest()
+        if key not in known:
+            if len(known) >= _REMEMBERED:
+                known.clear()
+            known[key] = read(path)
+        return known[key]
+
+    return shared
 
 
 def read_text(path: Path | str, limit: int = MAX_TEXT_BYTES) -> str:

@@ -1,0 +1,1 @@
+"""What would stop a study, or spoil it, by kind."""

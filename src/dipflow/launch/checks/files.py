@@ -1,0 +1,151 @@
+"""The other files that a study names, and the places that its tests name."""
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from dipflow import layout
+from dipflow.errors import InputError
+from dipflow.launch.checks.problem import Problem, raised, warning
+from dipflow.launch.survey import Survey
+from dipflow.study.atlas_files import read_atlas_image, read_atlas_names
+from dipflow.study.channels import join_names
+from dipflow.study.config.base import nearest
+from dipflow.study.config.links import space_of
+from dipflow.study.config.study import Study
+from dipflow.study.tables import matches
+from dipflow.study.text import file_size, name_some, read_json
+
+# A larger .set holds its samples, and opening it would take longer than the whole check.
+_OPENED_UP_TO = 50_000_000  # bytes
+
+
+def _regions(study: Study) -> Sequence[str]:
+    """The names in the study's atlas. An InputError says what is wrong with the user's own."""
+    from dipflow.anatomy.atlas import aal_regions, atlas_from_image
+    from dipflow.anatomy.grid import brain_grid
+
+    given = study.projection
+    if not given.atlas:
+        return aal_regions(brain_grid()).names
+    image = read_atlas_image(Path(given.atlas))
+    names = read_atlas_names(Path(given.atlas_names)) if given.atlas_names else None
+    return atlas_from_image(image, names, brain_grid()).names
+
+
+def _places(survey: Survey, regions: Sequence[str] | None) -> Iterator[Problem]:
+    study = survey.study
+    for section in ("contrasts", "tables"):
+        for name, item in getattr(study, section).items():
+            if not (item.places and item.measure):
+                continue
+            measure = study.measures[item.measure]
+            space = space_of(item, measure)
+            if space == "sensor":
+                names = (n for cap in survey.caps.values() for n in cap.registration.names)
+                known = list(dict.fromkeys(names))
+            elif space == "cortex":
+                from dipflow.anatomy.cortex import cortex
+
+                known = list(cortex().names)
+            else:
+                regions = _regions(study) if regions is None else regions
+                known = list(regions)
+            numbered = {"cluster": r"cluster \d+", "voxel": r"-?\d+,-?\d+,-?\d+"}.get(space)
+            whole = ["whole"] if measure.kind == "graph" else []
+            for place in item.places if known else ():
+                if numbered and re.fullmatch(numbered, place.strip().lower()):
+                    continue
+                if not matches(pd.Series(known + whole), [place]).any():
+                    text = f"There is no place '{place}'. {nearest(place, known + whole)}"
+                    yield Problem(f"{section}.{name}.places", text)
+
+
+def _atlas_and_places(survey: Survey) -> Iterator[Problem]:
+    given, regions = survey.study.projection, None
+    if given.atlas_names and not given.atlas:
+        yield Problem("projection.atlas_names", "It goes with `atlas`, which is not given.")
+    if given.atlas:
+        try:
+            regions = _regions(survey.study)
+        except InputError as error:
+            regions = []
+            yield raised(error, "projection.atlas")
+    if given.atlas_names and not regions:
+        try:
+            read_atlas_names(Path(given.atlas_names))
+        except InputError as error:
+            yield raised(error)
+    yield from _places(survey, regions)
+
+
+def _existing(survey: Survey) -> Iterator[Problem]:
+    from dipflow.convert.eeglab import read_decomposition
+
+    users: dict[Path, list[str]] = {}
+    for stem in survey.found.sessions:
+        users.setdefault(Path(str(survey.found.existing(stem))), []).append(stem)
+    for path, stems in users.items():
+        if len({layout.participant_of(stem) for stem in stems}) > 1:
+            yield Problem("ica.existing", "Several subjects get one file. Put {subject} in it.")
+        elif len(stems) > 1:
+            text = "Several sessions get one file, which is right only if the cap stayed on."
+            yield warning("ica.existing", text)
+        try:
+            given = read_decomposition(path) if file_size(path) <= _OPENED_UP_TO else None
+        except InputError as error:
+            yield raised(error)
+            continue
+        if given is None:
+            continue
+        yield from (warning(path, note) for note in given.notes)
+        for stem in (stem for stem in stems if stem in survey.caps):
+            cap = survey.caps[stem]
+            there = join_names(given.channels, [*cap.recorded, *filter(None, [cap.reference])])
+            if lacking := [name for name in given.channels if name not in there]:
+                yield warning(path, f"It uses {name_some(lacking)}, which are no scalp EEG here.")
+
+
+def _models(study: Study) -> Iterator[Problem]:
+    for classifier in study.classifiers.values():
+        try:
+            stored = read_json(classifier.model) if classifier.model else None
+        except InputError as error:
+            yield raised(error)
+            continue
+        if stored is not None and ("dipflow_format" not in stored or not stored.get("model")):
+            text = "It holds no trained classifier. Name the model.json of an earlier study."
+            yield Problem(Path(str(classifier.model)), text)
+
+
+def _blinks(survey: Survey, folder: Path) -> Iterator[Problem]:
+    from dipflow.pipeline.blinks import corrected_table
+
+    if not folder.is_dir():
+        yield Problem(folder, "There is no such folder. Mend corrected_blinks.")
+        return
+    if not survey.study.needs_blinks:
+        yield warning("corrected_blinks", "No condition has `blinks: true`, so it is not used.")
+        return
+    stems = {Path(layout.BLINKS.format(stem=stem)).name: stem for stem in survey.found.stems}
+    for path in sorted(folder.iterdir()):
+        if group := survey.found.sessions.get(stems.get(path.name, "")):
+            try:
+                corrected_table(path, {"recordings": [{"name": r.name} for r in group]})
+            except InputError as error:
+                yield raised(error)
+        elif path.name not in stems and not path.name.startswith((".", "~")):
+            text = f"Its name is that of no session, so it is not used. {nearest(path.name, stems)}"
+            yield warning(path, text)
+
+
+def file_problems(survey: Survey) -> Iterator[Problem]:
+    study = survey.study
+    yield from _atlas_and_places(survey)
+    yield from _models(study)
+    if study.ica.existing:
+        yield from _existing(survey)
+    if study.corrected_blinks:
+        yield from _blinks(survey, Path(study.corrected_blinks))

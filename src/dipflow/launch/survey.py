@@ -1,0 +1,183 @@
+"""What headers and sidecars say of a study's recordings. No sample is read."""
+
+import hashlib
+from collections.abc import Container, Hashable, Iterable, Iterator, Sequence
+from functools import cached_property
+from itertools import islice, pairwise
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from dipflow.errors import ConfigError, InputError, UnusableError
+from dipflow.launch.checks.problem import Problem, raised
+from dipflow.pipeline.cap import FEWEST_CHANNELS, Cap, choose_cap
+from dipflow.study.bids import Recording
+from dipflow.study.config.links import window_of
+from dipflow.study.config.trials import Condition
+from dipflow.study.events import Events, read_events
+from dipflow.study.inventory import Inventory
+from dipflow.study.participants import read_participants
+from dipflow.study.recordings import Header, inspect_recording
+from dipflow.study.trials import applies
+
+
+def _cap_key(header: Header) -> Hashable:
+    digest = hashlib.sha256()
+    for points in (header.positions, header.fiducials):
+        for name, point in (points or {}).items():
+            digest.update(name.encode() + point.tobytes())
+    return header.channels, header.types, header.reference, digest.digest()
+
+
+class Survey:
+    """`headers` and `events` are by the recording's path, `caps` and `excluded` by stem.
+
+    `excluded` has the sessions that are sure to be left out, and why. `problems` has the files
+    that cannot be read; what such a file would have told is absent.
+    """
+
+    def __init__(self, found: Inventory) -> None:
+        self.found, self.study = found, found.study
+        self.problems: list[Problem] = []
+        self.recordings = [r for group in found.sessions.values() for r in group]
+        if self.study.detectors or not found.stems:
+            self.recordings = found.recordings
+        self.headers = {r.path: inspect_recording(r) for r in self.recordings}
+        self.problems += [raised(p) for header in self.headers.values() for p in header.problems]
+        self.events: dict[Path, Events] = {}
+        for recording in self.recordings:
+            try:
+                self.events[recording.path] = read_events(recording.events)
+            except InputError as error:
+                self.problems.append(raised(error))
+        self.caps: dict[str, Cap] = {}
+        self.excluded = dict(found.dropped)
+        self._shared: dict[Hashable, Cap | UnusableError] = {}
+        self._trials: dict[str, dict[str, int]] = {}
+        try:
+            for stem in found.sessions:
+                self._place(stem)
+        except ConfigError as error:
+            self.problems.append(raised(error, "electrodes.montage"))
+        self.participants = self._participants()
+
+    def _place(self, stem: str) -> None:
+        headers = self.headers_of(stem)
+        if not all(header.channels for header in headers):
+            return
+        key = tuple(dict.fromkeys(map(_cap_key, headers)))
+        if key not in self._shared:
+            try:
+                self._shared[key] = choose_cap(headers, self.study.electrodes)
+            except UnusableError as reason:
+                self._shared[key] = reason
+        cap = self._shared[key]
+        if isinstance(cap, UnusableError):
+            self.excluded[stem] = str(cap)
+            return
+        self.caps[stem] = cap
+        seconds, needed = self.seconds(stem), self.study.cleaning.min_seconds
+        waived = self.found.overrides_of(self.found.sessions[stem][0], "subject")
+        if len(cap.recorded) < FEWEST_CHANNELS:
+            self.excluded[stem] = (
+                f"Only {len(cap.recorded)} channels have a position; {FEWEST_CHANNELS} are needed."
+            )
+        elif seconds is not None and seconds < needed and not waived:
+            self.excluded[stem] = f"Only {seconds:.0f} s were recorded; {needed:g} s are needed."
+
+    def _participants(self) -> pd.DataFrame | None:
+        try:
+            subjects = dict.fromkeys(recording.subject for recording in self.found.recordings)
+            return read_participants(self.found.root, list(subjects))
+        except InputError as error:
+            self.problems.append(raised(error))
+            return None
+
+    def headers_of(self, stem: str) -> list[Header]:
+        return [self.headers[recording.path] for recording in self.found.sessions[stem]]
+
+    def seconds(self, stem: str) -> float | None:
+        """How long a session's recordings last together, if that is known."""
+        durations = [header.duration for header in self.headers_of(stem)]
+        return sum(filter(None, durations)) if all(durations) else None
+
+    def rate(self, stem: str) -> float:
+        """The sampling rate of a session's cleaned data, Hz."""
+        rates = (header.sfreq for header in self.headers_of(stem) if header.sfreq)
+        return min([self.study.cleaning.resample, *rates])
+
+    @cached_property
+    def usable(self) -> list[str]:
+        """The stems that are not sure to be excluded."""
+        return [stem for stem in self.found.sessions if stem not in self.excluded]
+
+    def recordings_of(self, condition: Condition) -> list[Recording]:
+        """The recordings that a condition takes trials from."""
+        every = [r for group in self.found.sessions.values() for r in group]
+        labels = {(r.task, r.session, r.run) for r in every}
+        fitting = {label for label in labels if applies(condition, *label)}
+        return [r for r in every if (r.task, r.session, r.run) in fitting]
+
+    def tables(self, recordings: Iterable[Recording]) -> Iterator[pd.DataFrame]:
+        """The events of those recordings whose events.tsv can be read."""
+        return (self.events[r.path].table for r in recordings if r.path in self.events)
+
+    def trials(self, stem: str) -> dict[str, int]:
+        """Trials by condition before cleaning, where that is known: blinks are found after ICA."""
+        if stem not in self._trials:
+            self._trials[stem] = self._count(stem)
+        return self._trials[stem]
+
+    def _count(self, stem: str) -> dict[str, int]:
+        from dipflow.pipeline.trials import find_trials
+
+        group, every = self.found.sessions[stem], self.study.conditions
+        timed = self.seconds(stem) is not None
+        if not all(recording.path in self.events for recording in group):
+            return {}
+
+        def known(condition: Condition) -> bool:
+            anchor = every.get(condition.away_from or "", condition)
+            return not anchor.blinks and (timed or condition.where is not None)
+
+        conditions = {name: condition for name, condition in every.items() if known(condition)}
+        sfreq, offset = self.rate(stem), 0
+        placed, stretches = [], []
+        for recording, header in zip(group, self.headers_of(stem), strict=True):
+            # A recording of unknown length is taken to be long enough for all its events.
+            n = round((header.duration or 1e7) * sfreq)
+            breaks = np.rint(self.events[recording.path].boundaries * sfreq).clip(0, n)
+            edges = offset + np.unique(np.r_[0, breaks, n]).astype(int)
+            stretches += pairwise(edges)
+            labels = {key: getattr(recording, key) for key in ("name", "task", "session", "run")}
+            placed.append(labels | {"start": offset, "n_samples": n, "sfreq": sfreq})
+            offset += n
+        table = find_trials(
+            conditions,
+            {name: window_of(self.study, name) for name in conditions},
+            {"sfreq": sfreq, "recordings": placed, "stretches": stretches, "removed": []},
+            {recording.name: self.events[recording.path].table for recording in group},
+            pd.DataFrame(columns=["onset", "duration", "recording"]),
+        )[0]
+        kept = table.loc[table["reason"] == "", "condition"].value_counts()
+        return {
+            name: int(kept.get(name, 0)) // (2 if condition.split else 1)
+            for name, condition in conditions.items()
+        }
+
+    def subjects_with(
+        self, trials: int, cells: Sequence[str], most: int, among: Container[str] | None = None
+    ) -> int:
+        """How many subjects, up to `most`, may have so many trials in each of these conditions."""
+        stems: dict[str, list[str]] = {}
+        for stem in self.usable:
+            subject = self.found.sessions[stem][0].subject
+            if among is None or subject in among:
+                stems.setdefault(subject, []).append(stem)
+        enough = (
+            own
+            for own in stems.values()
+            if all(sum(self.trials(s).get(cell, trials) for s in own) >= trials for cell in cells)
+        )
+        return len(list(islice(enough, most)))
