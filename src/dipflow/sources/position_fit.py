@@ -18,6 +18,8 @@ _WALKERS, _STEPS = 24, 300  # in each of two groups; the first half of the steps
 _FEWEST_COMPONENTS = 16
 _LEAST_EXPLAINED = 0.4
 _LARGEST_ERROR_MM = 6.0
+_LARGEST_RADIUS_MM = 40.0
+_LARGEST_PATTERN_Z = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +98,13 @@ def _posterior(
     return np.vstack(draws[_STEPS:])
 
 
+def _pattern(positions: np.ndarray, residuals: np.ndarray, fwhm: float) -> float:
+    """A z score of how far neighbouring dipoles' residuals agree, as a second source makes them."""
+    closeness = 0.5 ** ((2 * cdist(positions, positions) / fwhm) ** 2)
+    products = np.triu(closeness * np.outer(residuals, residuals), 1)
+    return float(products.sum() / (np.linalg.norm(products) or 1.0))
+
+
 def voxel_fit(
     positions: np.ndarray,
     values: np.ndarray,
@@ -126,6 +135,11 @@ def voxel_fit(
     error = float(np.sqrt(draws[:, :3].var(axis=0).sum()))
     fitted = _expected(draws[:: _WALKERS + 1], positions).mean(axis=0)
     explained = float(1 - np.mean((effects - fitted) ** 2))
-    good = explained >= _LEAST_EXPLAINED and error <= _LARGEST_ERROR_MM
     radius = float(np.exp(draws[:, 3].mean()))
+    good = (
+        explained >= _LEAST_EXPLAINED
+        and error <= _LARGEST_ERROR_MM
+        and radius <= _LARGEST_RADIUS_MM
+        and _pattern(positions, effects - fitted, fwhm) <= _LARGEST_PATTERN_Z
+    )
     return PositionFit(draws[:, :3].mean(axis=0), radius, error, explained, good)
