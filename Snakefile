@@ -3,7 +3,8 @@
 from snakemake.utils import min_version
 
 from dipflow import layout
-from dipflow.launch.entry import plan_for
+from dipflow.launch.entry import begin, plan_for
+from dipflow.launch.folder import ORIGIN
 
 min_version("9.27")
 
@@ -11,6 +12,10 @@ PLAN = plan_for(workflow, config)
 
 
 workdir: PLAN["out"]
+
+
+onstart:
+    begin(workflow, PLAN)
 
 
 include: "rules/common.smk"

@@ -17,6 +17,8 @@ rule benchmark_components:
         record=BENCHMARK_SOURCE,
     log:
         "logs/group/benchmark/components.log",
+    resources:
+        **needs("benchmark_components"),
     params:
         job=settings("benchmark_components"),
     script:
@@ -35,6 +37,8 @@ rule benchmark_iterations:
         "logs/group/benchmark/{batch}.log",
     wildcard_constraints:
         batch=names("benchmark_iterations"),
+    resources:
+        **needs("benchmark_iterations"),
     params:
         job=settings("benchmark_iterations"),
     script:
@@ -53,6 +57,8 @@ rule benchmark_summary:
         record=layout.group("benchmark", "benchmark.json"),
     log:
         "logs/group/benchmark/summary.log",
+    resources:
+        **needs("benchmark"),
     params:
         job=settings("benchmark"),
     script:

@@ -1,3 +1,4 @@
+import math
 import re
 
 JOBS = PLAN["jobs"]
@@ -16,6 +17,32 @@ def settings(script):
         **JOBS[script]["/".join(wildcards)],
         "code": PLAN["code"][script],
     }
+
+
+def needs(script):
+    """Memory in MB and time in minutes, with room to spare. Each retry asks for twice as much."""
+
+    def need(wildcards):
+        return PLAN["needs"][script]["/".join(wildcards)]
+
+    def mem_mb(wildcards, attempt):
+        return math.ceil(1.2 * need(wildcards)["memory_mb"]) * 2 ** (attempt - 1)
+
+    def runtime(wildcards, attempt):
+        return math.ceil(5 + 4 * need(wildcards)["seconds"] / 60) * 2 ** (attempt - 1)
+
+    return {"mem_mb": mem_mb, "runtime": runtime}
+
+
+def share(script):
+    """Threads: on a cluster by the job's size, and locally its share of the cores."""
+
+    def threads(wildcards):
+        if workflow.is_main_process and not workflow.resource_settings.nodes:
+            return max(1, (workflow.resource_settings.cores or 1) // len(JOBS[script]))
+        return PLAN["needs"][script]["/".join(wildcards)]["threads"]
+
+    return threads
 
 
 def names(script, keep=lambda job: True):

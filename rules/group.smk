@@ -15,6 +15,8 @@ rule cohort:
         components=layout.COHORT_COMPONENTS,
     log:
         "logs/cohort.log",
+    resources:
+        **needs("cohort"),
     params:
         job=settings("cohort"),
     script:
@@ -35,6 +37,8 @@ rule clustering:
         record=layout.CLUSTERING,
     log:
         "logs/clustering.log",
+    resources:
+        **needs("clustering"),
     params:
         job=settings("clustering"),
     script:
@@ -51,6 +55,9 @@ rule contrast:
         "logs/group/{name}.log",
     wildcard_constraints:
         name=names("contrast", lambda job: job["space"] != "voxel"),
+    threads: share("contrast")
+    resources:
+        **needs("contrast"),
     params:
         job=settings("contrast"),
     script:
@@ -78,6 +85,8 @@ rule table:
         "logs/group/{name}.log",
     wildcard_constraints:
         name=names("table"),
+    resources:
+        **needs("table"),
     params:
         job=settings("table"),
     script:

@@ -11,6 +11,10 @@ rule blinks:
         eye=layout.EYE,
     log:
         "logs/{stem}_blinks.log",
+    group:
+        "session"
+    resources:
+        **needs("blinks"),
     params:
         job=settings("blinks"),
     script:
@@ -33,6 +37,10 @@ rule trials:
         record=layout.TRIAL_SUMMARY,
     log:
         "logs/{stem}_trials.log",
+    group:
+        "session"
+    resources:
+        **needs("trials"),
     params:
         job=settings("trials"),
     script:
@@ -46,6 +54,10 @@ rule measure:
         layout.MEASURE,
     log:
         "logs/{stem}_measure-{measure}.log",
+    group:
+        "session"
+    resources:
+        **needs("measure"),
     params:
         job=settings("measure"),
     script:

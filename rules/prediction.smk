@@ -14,6 +14,9 @@ rule classifier:
         "logs/group/{name}.log",
     wildcard_constraints:
         name=names("classifier"),
+    threads: share("classifier")
+    resources:
+        **needs("classifier"),
     params:
         job=settings("classifier"),
     script:
@@ -21,6 +24,8 @@ rule classifier:
 
 
 rule detector:
+    input:
+        ORIGIN,
     output:
         **tables("scores", "detections", "spectra"),
         record=layout.group("{name}", "detector.json"),
@@ -28,6 +33,8 @@ rule detector:
         "logs/group/{name}.log",
     wildcard_constraints:
         name=names("detector"),
+    resources:
+        **needs("detector"),
     params:
         job=settings("detector"),
     script:

@@ -24,6 +24,10 @@ rule manifest:
         description="dataset_description.json",
     log:
         "logs/manifest.log",
+    group:
+        "finish"
+    resources:
+        **needs("manifest"),
     params:
         job=settings("manifest"),
     script:
@@ -41,6 +45,10 @@ rule pages:
         directory("report"),
     log:
         "logs/report.log",
+    group:
+        "finish"
+    resources:
+        **needs("report"),
     params:
         job=settings("report"),
     script:

@@ -2,11 +2,15 @@ DIPOLES = any(job["dipoles"] for job in JOBS.get("components", {}).values())
 
 
 rule clean:
+    input:
+        ORIGIN,
     output:
         raw=layout.CLEANED,
         record=layout.CLEANING,
     log:
         "logs/{stem}_clean.log",
+    resources:
+        **needs("clean"),
     params:
         job=settings("clean"),
     script:
@@ -22,7 +26,9 @@ rule decompose:
         record=layout.DECOMPOSITION,
     log:
         "logs/{stem}_decompose.log",
-    threads: max(1, (workflow.resource_settings.cores or 1) // max(1, len(STEMS)))
+    threads: share("decompose")
+    resources:
+        **needs("decompose"),
     params:
         job=settings("decompose"),
     script:
@@ -43,6 +49,10 @@ rule components:
         record=layout.SELECTION,
     log:
         "logs/{stem}_components.log",
+    group:
+        "session"
+    resources:
+        **needs("components"),
     params:
         job=settings("components"),
     script:
@@ -60,6 +70,10 @@ rule scalp:
         layout.SCALP,
     log:
         "logs/{stem}_scalp.log",
+    group:
+        "session"
+    resources:
+        **needs("scalp"),
     params:
         job=settings("scalp"),
     script:

@@ -1,8 +1,12 @@
 rule head:
+    input:
+        ORIGIN,
     output:
         layout.HEAD,
     log:
         "logs/head.log",
+    resources:
+        **needs("head"),
     params:
         job=settings("head"),
     script:
@@ -10,11 +14,15 @@ rule head:
 
 
 rule atlas:
+    input:
+        ORIGIN,
     output:
         grid=layout.GRID,
         atlas=layout.ATLAS,
     log:
         "logs/atlas.log",
+    resources:
+        **needs("atlas"),
     params:
         job=settings("atlas"),
     script:

@@ -23,7 +23,7 @@ def _study(args: argparse.Namespace) -> "Study":
 def _run(args: argparse.Namespace) -> int:
     from dipflow.launch.run import run_study
 
-    return run_study(_study(args), args.cores, args.profile, args.dry_run, args.extra)
+    return run_study(_study(args), args.cores, args.profile, args.dry_run, args.extra, args.verbose)
 
 
 def _check(args: argparse.Namespace) -> int:
@@ -38,6 +38,12 @@ def _init(args: argparse.Namespace) -> int:
 
     init_study(args.folder, args.bids, args.like)
     return 0
+
+
+def _export(args: argparse.Namespace) -> int:
+    from dipflow.launch.export import export_sets
+
+    return 0 if export_sets(args.results, args.folder, args.bids) else 1
 
 
 def _simulate(args: argparse.Namespace) -> int:
@@ -75,6 +81,7 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("-c", "--cores", type=_count, default="all", metavar="N", help="default: all")
     run.add_argument("--profile", help="slurm, or the folder of a Snakemake profile")
     run.add_argument("-n", "--dry-run", action="store_true", help="list the jobs, and run none")
+    run.add_argument("-v", "--verbose", action="store_true", help="show Snakemake's own output")
 
     check = add("check", _check, "Give an account of a study, and list all that would stop it.")
     check.add_argument("study", type=Path, metavar="STUDY.yaml")
@@ -92,6 +99,11 @@ def _parser() -> argparse.ArgumentParser:
     simulate.add_argument("--null", action="store_true", help="plant nothing")
     simulate.add_argument("--seed", type=int, default=0, metavar="N")
     simulate.add_argument("--subjects", type=_count, metavar="N", help="the size of the cohort")
+
+    export = add("export", _export, "Write each session and its components as an EEGLAB .set.")
+    export.add_argument("results", type=Path, metavar="RESULTS", help="the output folder of a run")
+    export.add_argument("folder", type=Path, metavar="DIR")
+    export.add_argument("--bids", type=Path, metavar="DIR", help="default: the one of the run")
 
     convert.add_arguments(add("import", convert.run, "Turn loose recordings into BIDS."))
     return parser

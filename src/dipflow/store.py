@@ -28,7 +28,7 @@ def atomic(path: Path | str) -> Iterator[Path]:
     """A temporary path with the same ending, moved into place only if the block ends well."""
     path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".partial-{path.name}")
+    partial = path.with_name(f".partial-{os.getpid()}-{path.name}")
     try:
         yield partial
         with partial.open("rb") as file:
@@ -46,7 +46,7 @@ def write_text(path: Path | str, text: str) -> None:
 def write_raw(path: Path | str, raw: Any) -> None:
     """Save an MNE recording. Over 2 GB, MNE writes parts that name each other, so all move."""
     path = Path(path)
-    folder = path.with_name(f".partial-{path.name}")
+    folder = path.with_name(f".partial-{os.getpid()}-{path.name}")
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
     try:

@@ -9,7 +9,7 @@ from dipflow.pipeline.job import excluded, leave_empty, require, running, user_p
 from dipflow.study.config.ica import Ica
 
 with running(snakemake) as job:
-    checkpoint = Path(snakemake.output.ica).with_name(".checkpoint.nc")
+    checkpoint = Path(snakemake.output.ica).with_name(f".checkpoint-{job['code']}.nc")
     try:
         require(store.read_record(snakemake.input.record))
         raw = mne.io.read_raw_fif(snakemake.input.raw, preload=True)
@@ -24,4 +24,5 @@ with running(snakemake) as job:
         record = excluded(reason)
         leave_empty(snakemake.output.ica)
     store.write_record(snakemake.output.record, record)
-    checkpoint.unlink(missing_ok=True)
+    for left in checkpoint.parent.glob(".checkpoint-*.nc"):
+        left.unlink()

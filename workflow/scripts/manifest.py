@@ -1,16 +1,19 @@
-import platform
-from importlib.metadata import requires, version
-
-from packaging.requirements import Requirement
+from pathlib import Path
 
 from dipflow import store
+from dipflow.launch.versions import current_versions, noted_versions
 from dipflow.pipeline.job import running
 
 with running(snakemake) as job:
-    needed = [Requirement(line) for line in requires("dipflow")]
-    versions = {"python": platform.python_version(), "dipflow": version("dipflow")}
-    versions |= {package.name: version(package.name) for package in needed if not package.marker}
-    store.write_record(snakemake.output.manifest, job | {"versions": versions})
+    versions = current_versions()
+    earlier = [
+        {name: number for name, number in noted.items() if number != versions.get(name)}
+        for noted in noted_versions(Path())
+        if noted != versions
+    ]
+    store.write_record(
+        snakemake.output.manifest, job | {"versions": versions, "earlier_versions": earlier}
+    )
     store.write_record(
         snakemake.output.description,
         {

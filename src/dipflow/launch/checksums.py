@@ -4,7 +4,7 @@ import hashlib
 import json
 from pathlib import Path
 
-_LARGE_BYTES = 20_000_000
+_LARGE_BYTES = 1_000_000
 
 
 class Checksums:

@@ -1,11 +1,25 @@
-"""The plan for the Snakefile, however Snakemake was started."""
+"""The Snakefile's side of a run, however Snakemake was started."""
 
+import atexit
 import json
+import os
 import sys
+import threading
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from dipflow.errors import DipflowError
+from dipflow.launch import folder
+from dipflow.launch.numba_cache import prepare_cache
+from dipflow.launch.progress import Teller, tell, tell_targets
+from dipflow.launch.versions import note_versions
+
+
+def _read(path: Path | None) -> dict[str, Any]:
+    if path is None or not path.is_file():
+        raise DipflowError("The run that submitted this job has ended.")
+    return json.loads(path.read_text(encoding="utf-8"))
 
 
 def _plan_here(workflow: Any) -> dict[str, Any]:
@@ -20,6 +34,11 @@ def _plan_here(workflow: Any) -> dict[str, Any]:
     files = workflow.config_settings.configfiles
     changes = dict(workflow.config_settings.config)
     study = load_study(Path(files[-1]) if files else WORKFLOW / "config" / "config.yaml", changes)
+    out, dry = Path(str(study.out)), bool(workflow.output_settings.dryrun)
+    if workflow.overwrite_workdir:
+        raise DipflowError("--directory is not used here.", "Give --config out=DIR.")
+    if not workflow.is_main_process:
+        return _read(next(iter(folder.plans(out)), None))
     if not files and "bids" not in changes and not Path(str(study.bids), "truth.json").exists():
         from dipflow.simulation.cohort import simulate
 
@@ -27,17 +46,56 @@ def _plan_here(workflow: Any) -> dict[str, Any]:
         simulate("demo", Path(str(study.bids)))
     found = take_inventory(study)
     require_runnable(found)
-    return make_plan(found, dry=bool(workflow.output_settings.dryrun))
+    held = ExitStack()
+    atexit.register(held.close)
+    if not dry:
+        held.enter_context(folder.locked(out))
+        folder.sweep(out)
+    return _read(held.enter_context(folder.published(make_plan(found, dry), dry)))
+
+
+def _follow_launcher(workflow: Any) -> None:
+    """Report to `dipflow run`, and do not outlive it."""
+    from snakemake.logging import logger
+
+    def watch() -> None:
+        os.read(0, 1)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+    logger.addHandler(Teller(workflow))
 
 
 def plan_for(workflow: Any, config: dict[str, Any]) -> dict[str, Any]:
     """`dipflow run` hands over a finished plan, which cluster jobs then read in no time."""
     try:
-        if "plan" in config:
-            plan = json.loads(Path(config["plan"]).read_text(encoding="utf-8"))
-        else:
-            plan = _plan_here(workflow)
-    except DipflowError as error:
+        plan = _read(Path(config["plan"])) if "plan" in config else _plan_here(workflow)
+        out = Path(plan["out"])
+        if workflow.is_main_process:
+            folder.restore_dates(out)
+        if not workflow.output_settings.dryrun:
+            prepare_cache(not workflow.is_main_process, out / folder.STATE)
+    except (DipflowError, OSError) as error:
         sys.exit(f"dipflow: error: {error}")
-    config["paths"] = plan["paths"]
+    if workflow.is_main_process and plan.get("followed"):
+        _follow_launcher(workflow)
+    config.update(paths=plan["paths"], plan=plan["file"], runner=os.getpid())
     return plan
+
+
+def begin(workflow: Any, plan: dict[str, Any]) -> None:
+    """Called in the output folder, once Snakemake knows that there are jobs to run."""
+    note_versions(Path())
+    if not plan.get("followed"):
+        return
+    order = {rule.name: number for number, rule in enumerate(workflow.rules)}
+    jobs = sorted(workflow.dag.needrun_jobs(), key=lambda job: order[job.rule.name])
+    for job in jobs:
+        if job.rule.script:
+            script, key = Path(job.rule.script).stem, "/".join(job.wildcards)
+            subject = " ".join(Path(value).name for value in job.wildcards)
+            stage = job.rule.name.removeprefix("voxel_").replace("_", " ")
+            seconds = plan["needs"][script][key]["seconds"]
+            tell("planned", id=job.jobid, stage=stage, subject=subject, seconds=seconds)
+    tell("begun" if jobs else "idle")
+    tell_targets(workflow)

@@ -13,14 +13,17 @@ from typing import Any
 from dipflow import layout
 from dipflow.launch.checksums import Checksums
 from dipflow.launch.fingerprint import fingerprint
+from dipflow.launch.folder import STATE
 from dipflow.launch.group_plan import group_jobs
+from dipflow.launch.resources import Size, job_needs
 from dipflow.pipeline.paths import portable
 from dipflow.seeds import derive
+from dipflow.study.bids import Recording
 from dipflow.study.config.links import conditions_of, window_of
 from dipflow.study.events import read_events
 from dipflow.study.inventory import Inventory
+from dipflow.study.recordings import inspect_recording
 
-STATE = ".dipflow"
 Jobs = dict[str, dict[str, dict[str, Any]]]
 
 
@@ -96,6 +99,24 @@ def _session_jobs(found: Inventory, stem: str, checksums: Checksums) -> Jobs:
     return jobs
 
 
+def _size(group: Iterable[Recording]) -> Size:
+    headers = [inspect_recording(recording) for recording in group]
+    return Size(
+        max(len(header.channels) for header in headers),
+        sum(header.duration or 0 for header in headers),
+        max(header.sfreq or 1 for header in headers),
+    )
+
+
+def _seeds(jobs: Jobs) -> dict[str, int]:
+    return {
+        f"{script}/{key}".rstrip("/"): job["seed"]
+        for script, named in jobs.items()
+        for key, job in named.items()
+        if "seed" in job
+    }
+
+
 def make_plan(found: Inventory, dry: bool = False) -> dict[str, Any]:
     """All that the Snakefile needs, in JSON's types. `jobs` is by script, then by wildcards."""
     study = found.study
@@ -105,7 +126,12 @@ def make_plan(found: Inventory, dry: bool = False) -> dict[str, Any]:
         for script, settings in _session_jobs(found, stem, checksums).items():
             jobs.setdefault(script, {}).update(settings)
     jobs |= group_jobs(found, checksums)
+    code = {script: fingerprint(script) for script in jobs}
+    made_by = {script: code[script] for script in code if script != "report"}
+    jobs["manifest"][""] |= {"seeds": _seeds(jobs), "fingerprints": made_by}
     checksums.save()
+    groups = found.sessions or {recording.name: [recording] for recording in found.recordings}
+    sizes = {stem: _size(group) for stem, group in groups.items()}
     paths = {
         "bids": study.bids,
         "atlas": study.projection.atlas,
@@ -119,5 +145,6 @@ def make_plan(found: Inventory, dry: bool = False) -> dict[str, Any]:
         "paths": paths,
         "stems": list(found.sessions),
         "jobs": jobs,
-        "code": {script: fingerprint(script) for script in jobs},
+        "needs": job_needs(jobs, sizes, study),
+        "code": code,
     }

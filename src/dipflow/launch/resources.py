@@ -104,7 +104,7 @@ def _sampling(job: Mapping[str, Any], sessions: Iterable[Mapping[str, Need]]) ->
     return _job(again + test, largest + maps_mb)
 
 
-def group_need(script: str, job: Mapping[str, Any], sessions: list[dict[str, Need]]) -> Need:
+def _group_need(script: str, job: Mapping[str, Any], sessions: list[dict[str, Need]]) -> Need:
     """A job that is not one session's."""
     n = len(sessions)
     if script in ("contrast", "table"):
@@ -124,3 +124,22 @@ def group_need(script: str, job: Mapping[str, Any], sessions: list[dict[str, Nee
         "benchmark_components": (60 + n, 3000),
     }.get(script, (0.1 * n, n))
     return _job(seconds, memory_mb)
+
+
+def job_needs(
+    jobs: Mapping[str, Mapping[str, Any]], sizes: Mapping[str, Size], study: Study
+) -> dict[str, dict[str, dict[str, float]]]:
+    """For the plan: laid out as its `jobs`, but apart from them, so that they rerun nothing."""
+    sessions = {stem: session_needs(size, study) for stem, size in sizes.items()}
+
+    def need(script: str, key: str) -> dict[str, float]:
+        if script == "measure":
+            stem, _, name = key.rpartition("/")
+            found = sessions[stem][f"measure/{name}"]
+        elif script in sessions.get(key, ()):
+            found = sessions[key][script]
+        else:
+            found = _group_need(script, jobs[script][key], list(sessions.values()))
+        return {"seconds": found.seconds, "memory_mb": found.memory_mb, "threads": found.threads}
+
+    return {script: {key: need(script, key) for key in jobs[script]} for script in jobs}

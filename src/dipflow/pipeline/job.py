@@ -3,18 +3,33 @@
 import logging
 import os
 import sys
+import threading
+import time
 import traceback
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
+import psutil
 from threadpoolctl import threadpool_limits
 
 from dipflow.errors import DipflowError, UnusableError
 
 USER_ERROR = "dipflow: error: "
+
+
+def _end_with_run(runner: int, plan: Path) -> None:
+    """Stop this job once the Snakemake that started it is gone, or its run has been ended.
+
+    Otherwise it could write a result of old settings in the middle of the next run.
+    """
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(runner)
+        while process.status() != psutil.STATUS_ZOMBIE and plan.exists():
+            time.sleep(0.25)
+    os._exit(1)
 
 
 @contextmanager
@@ -27,12 +42,15 @@ def running(snakemake: Any) -> Iterator[dict[str, Any]]:
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
     os.environ["MNE_LOGGING_LEVEL"] = "error"
     logging.getLogger("mne").setLevel(logging.ERROR)
-    with Path(snakemake.log[0]).open("w", encoding="utf-8") as log, threadpool_limits(1):
+    run = (snakemake.config["runner"], Path(snakemake.config["plan"]).absolute())
+    threading.Thread(target=_end_with_run, args=run, daemon=True).start()
+    log_path = Path(snakemake.log[0])
+    with log_path.open("w", 1, "utf-8") as log, redirect_stdout(log), threadpool_limits(1):
         warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=log)
         try:
             yield snakemake.params.job
         except (DipflowError, OSError) as error:
-            for stream in (log, sys.stderr):
+            for stream in (sys.stderr, log):
                 print(f"{USER_ERROR}{error}", file=stream)
             sys.exit(1)
         except Exception:
