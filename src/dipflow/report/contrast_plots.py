@@ -1,0 +1,297 @@
+"""The figures of a contrast: its clusters, the places that hold them, and its coverage."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+
+from dipflow.report import drawing as draw
+from dipflow.report import shapes
+from dipflow.report import wording as say
+from dipflow.report.drawing import Plot
+from dipflow.report.stored import ID, XYZ, Result, Stored
+
+VOXEL_MM = 8
+MOST_CLUSTERS = 8
+MOST_MAPS = 48
+_MAPS_A_FIGURE = 12
+
+
+@dataclass(frozen=True)
+class Tested:
+    """A usable contrast with its arrays, which are [place, freq, time]."""
+
+    stored: Stored
+    contrast: Result
+    arrays: xr.Dataset
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.arrays[name].values
+
+    @cached_property
+    def labels(self) -> np.ndarray:
+        """The number of the significant cluster at each point, or 0."""
+        return np.where(self["cluster"] <= self.arrays.attrs["n_significant"], self["cluster"], 0)
+
+    @cached_property
+    def names(self) -> list[str]:
+        if say.has_edges(self.contrast):
+            ends = zip(self["source"], self["target"], strict=True)
+            return [say.edge(self.contrast, *pair) for pair in ends]
+        if self.contrast.record["space"] == "cluster":
+            return [f"{a} ({b})" for a, b in zip(self["place"], self["region"], strict=True)]
+        return [str(name) for name in self["place"]]
+
+    def positions(self, prefix: str = "") -> np.ndarray:
+        return np.column_stack([self[prefix + axis] for axis in XYZ])
+
+    @property
+    def effect_label(self) -> str:
+        what, unit = say.quantity(self.contrast), self.contrast.unit
+        if self.contrast.record["statistic"] == "F":
+            what = f"SD of {what}"
+        return f"{what} ({unit})" if unit else what
+
+    def extremes(self, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The places that a mask touches, and the most extreme statistic in it at each."""
+        places = np.flatnonzero(inside.any(axis=(1, 2)))
+        flat = np.where(inside[places], self["statistic"][places], 0).reshape(len(places), -1)
+        return places, flat[np.arange(len(places)), np.abs(flat).argmax(axis=1)]
+
+    def long(self, values: np.ndarray, inside: np.ndarray) -> pd.DataFrame:
+        """One map [freq, time] as a table."""
+        index = pd.MultiIndex.from_product([self["freq"], self["time"]], names=["freq", "time"])
+        columns = {"effect": values.ravel(), "in_cluster": inside.ravel()}
+        return pd.DataFrame(columns, index).reset_index()
+
+    @property
+    def guard_note(self) -> str:
+        if not self.contrast.guard or len(self["time"]) < 2:
+            return ""
+        stretch = say.span(*self.contrast.guard, "s")
+        return f" Hatched: {stretch}, which the event's own artefact can reach, was not tested."
+
+
+def _map(
+    axes: Axes, tested: Tested, values: np.ndarray, inside: np.ndarray, scale: ScalarMappable
+) -> None:
+    """A time-frequency map, or a line where the measure has only one of the two axes."""
+    freqs, times = tested["freq"], tested["time"]
+    if min(values.shape) == 1:
+        timed = len(times) > 1
+        along, line, marked = times if timed else freqs, values.ravel(), inside.ravel()
+        axes.axhline(0, color=draw.PALE, lw=0.8)
+        axes.plot(along, line, color=draw.GREY, marker="o" if len(line) < 8 else "")
+        axes.scatter(
+            along[marked], line[marked], s=40 if len(line) < 8 else 10, c=draw.RED, zorder=3
+        )
+        axes.set(xlabel="time (s)" if timed else "frequency (Hz)", ylabel=tested.effect_label)
+        draw.guarded(axes, tested.contrast.guard if timed else None)
+        return
+    step = (times[-1] - times[0]) / (len(times) - 1)
+    extent = (times[0] - step / 2, times[-1] + step / 2, -0.5, len(freqs) - 0.5)
+    axes.imshow(values, scale.cmap, scale.norm, origin="lower", aspect="auto", extent=extent)
+    column, row = draw.border(inside).T
+    axes.plot(times[0] + step * column, row, color=draw.INK, lw=0.9)
+    axes.set_yticks(*zip(*draw.freq_ticks(freqs), strict=True))
+    axes.set(xlabel="time (s)", ylabel="frequency (Hz)", xlim=extent[:2], ylim=extent[2:])
+    draw.guarded(axes, tested.contrast.guard)
+
+
+def _title(cluster: Any) -> str:
+    extent = say.span(cluster.fmin, cluster.fmax, "Hz"), say.span(cluster.tmin, cluster.tmax, "s")
+    return ", ".join(filter(None, [f"Cluster {cluster.cluster}", *extent, say.p_is(cluster.p)]))
+
+
+def cluster_plot(tested: Tested, cluster: Any) -> Plot:
+    """One cluster of voxels or channels: where it lies, and its time-frequency map."""
+    inside = tested.labels == cluster.cluster
+    places, extremes = tested.extremes(inside)
+    points, statistic = tested.positions(), tested.contrast.record["statistic"]
+    figure, scale = draw.new(2.5), draw.centred(extremes)
+    figure.suptitle(_title(cluster), x=0.005, ha="left", fontweight="bold", fontsize=10)
+    if tested.contrast.record["space"] == "voxel":
+        *row, axes = draw.glass_row(figure, [1.5])
+        draw.voxels(row, points[places], extremes, scale, VOXEL_MM)
+        peaks = tested.contrast.table("peaks")
+        at = peaks.loc[peaks["cluster"] == cluster.cluster, XYZ].to_numpy()
+        draw.dots(row, at[:6], s=14, c="white", edgecolors=draw.INK, linewidths=0.7)
+        shown = f"the most extreme {statistic} of the cluster along each line of sight, and its "
+        shown += "strongest peaks (circles)"
+    else:
+        *row, axes = figure.subplots(1, 2, width_ratios=[1, 2])
+        extremes = tested["statistic"][:, inside.any(axis=0)].mean(axis=1)
+        scale = draw.centred(extremes)
+        draw.scalp(row[0], points, extremes, scale, places)
+        places = np.arange(len(points))
+        shown = f"the mean {statistic} over the cluster's band and time, with its channels ringed"
+    draw.colour_bar(scale, row[-1:], statistic)
+    weights = inside.sum(axis=(1, 2))
+    used = weights > 0
+    mean = np.average(tested["effect"][used], axis=0, weights=weights[used])
+    _map(axes, tested, mean, inside.any(axis=0), effects := draw.centred(mean))
+    if min(mean.shape) > 1:
+        draw.colour_bar(effects, [axes], tested.effect_label)
+    where = pd.DataFrame(points[places], columns=XYZ).assign(statistic=extremes)
+    numbers = {"places": where, "map": tested.long(mean, inside.any(axis=0))}
+    caption = (
+        f"Left: {shown}. Right: the mean effect over its {say.place_noun(tested.contrast)}s, each "
+        "weighted by its points in the cluster; marked where any of them is in the cluster."
+    )
+    return Plot(
+        f"cluster-{cluster.cluster}",
+        figure,
+        pd.concat(numbers, names=["panel"]).reset_index(level=0),
+        caption + tested.guard_note,
+    )
+
+
+def places_plot(tested: Tested) -> Plot:
+    """The regions or component clusters that hold a significant cluster."""
+    places, extremes = tested.extremes(tested.labels > 0)
+    points, scale, figure = tested.positions(), draw.centred(extremes), draw.new(2.7)
+    row, order = draw.glass_row(figure), np.argsort(np.abs(extremes))
+    draw.dots(row, points, s=10, c=draw.PALE)
+    colours = scale.to_rgba(extremes[order])
+    draw.dots(row, points[places[order]], s=110, c=colours, edgecolors="white")
+    draw.colour_bar(scale, row, statistic := tested.contrast.record["statistic"])
+    numbers = pd.DataFrame(points[places], columns=XYZ).assign(statistic=extremes)
+    numbers.insert(0, "place", [tested.names[place] for place in places])
+    caption = (
+        f"The centres of the {say.place_noun(tested.contrast)}s with a significant cluster, by "
+        f"their most extreme {statistic}. Small grey dots were tested and had none."
+    )
+    return Plot("places", figure, numbers, caption)
+
+
+def map_plots(tested: Tested) -> Iterator[Plot]:
+    """The map of each region or edge that holds a significant cluster, strongest first."""
+    inside = tested.labels > 0
+    mass = np.abs(np.where(inside, tested["statistic"], 0)).sum(axis=(1, 2))
+    every = np.argsort(-mass, kind="stable")[: np.count_nonzero(mass)]
+    shown = every[:MOST_MAPS]
+    scale, noun = draw.centred(tested["effect"][shown]), say.place_noun(tested.contrast)
+    for start in range(0, len(shown), _MAPS_A_FIGURE):
+        places = shown[start : start + _MAPS_A_FIGURE]
+        figure, panels = draw.panels(len(places), 4, 1.9)
+        numbers = {}
+        for index, (axes, place) in enumerate(zip(panels, places, strict=True)):
+            _map(axes, tested, tested["effect"][place], inside[place], scale)
+            name = tested.names[place]
+            axes.set_title(name.replace(f" {say.ARROW}", f"\n{say.ARROW}").replace(" (", "\n("))
+            if index % 4:
+                axes.set_ylabel("")
+            if index < len(places) - 4:
+                axes.set_xlabel("")
+            numbers[name] = tested.long(tested["effect"][place], inside[place])
+        if min(inside.shape[1:]) > 1:
+            draw.colour_bar(scale, panels, tested.effect_label)
+        caption = (
+            f"The effect in each {noun} with a significant cluster (marked), strongest first: "
+            f"{say.span(start + 1, start + len(places))} of {len(every)}."
+        )
+        if start + len(places) == len(shown) < len(every):
+            caption += " The explorer has the rest."
+        table = pd.concat(numbers, names=["place"]).reset_index(level=0)
+        yield Plot(
+            f"maps-{start // _MAPS_A_FIGURE + 1}", figure, table, caption + tested.guard_note
+        )
+
+
+def subjects_plot(tested: Tested) -> Plot:
+    """Every subject's mean over each of the strongest clusters."""
+    contrast, given = tested.contrast, tested.contrast.settings
+    means = contrast.table("means")
+    clusters = contrast.significant["cluster"].head(MOST_CLUSTERS)
+    names = [f"cluster {number}" for number in clusters]
+    means = means[(means["quantity"] == contrast.record["quantity"]) & means["place"].isin(names)]
+    column = given["groups"]["column"] if given["groups"] else given["regression"]
+    if column:
+        means = means.assign(subject_value=means[ID].map(tested.stored.participants[column]))
+    figure, panels = draw.panels(len(names), 4, 2.0)
+    for axes, name in zip(panels, names, strict=True):
+        own = means[means["place"] == name]
+        wide = own.pivot(index=ID, columns="condition", values="value")[contrast.cells]
+        trait = tested.stored.participants[column][wide.index] if column else None
+        if given["regression"] and trait is not None:
+            values = wide.iloc[:, 0] - (wide.iloc[:, 1] if given["paired"] else 0)
+            axes.scatter(pd.to_numeric(trait, errors="coerce"), values, s=16)
+            axes.set_xlabel(column)
+        else:
+            _by_condition(axes, wide, trait)
+        axes.set_title(name)
+    label = f"{say.quantity(contrast)} {contrast.unit.partition('per unit')[0]}".strip()
+    for axes in panels[::4]:
+        axes.set_ylabel(label)
+    caption = (
+        "Each subject's mean over a cluster. The clusters were chosen for their effect, so it looks "
+        "larger here than it would in new data."
+    )
+    return Plot("subjects", figure, means, caption)
+
+
+def _by_condition(axes: Axes, wide: pd.DataFrame, groups: pd.Series | None) -> None:
+    parts = [("", wide)] if groups is None else list(wide.groupby(groups))
+    ticks, width = [], wide.shape[1]
+    for index, (group, part) in enumerate(parts):
+        x = index * width + np.arange(width)
+        spread = x[:, None] + np.linspace(-0.12, 0.12, len(part))
+        axes.plot(
+            spread, part.to_numpy().T, "o-", color=draw.colour(index), lw=0.5, ms=3, alpha=0.6
+        )
+        axes.hlines(part.mean(), x - 0.25, x + 0.25, color=draw.INK, lw=1.8)
+        ticks += [f"{cell}\n{group}".strip() for cell in wide]
+    if width == len(parts) == 1:
+        axes.axhline(0, color=draw.PALE, lw=0.8, zorder=0)
+    axes.set_xticks(range(len(ticks)), ticks, rotation=30 if len(ticks) > 3 else 0)
+    axes.set_xlim(-0.6, len(ticks) - 0.4)
+
+
+def coverage_plot(contrast: Result) -> Plot:
+    """Where the test had enough subjects to find anything."""
+    coverage, space = contrast.table("coverage"), contrast.record["space"]
+    scale = ScalarMappable(Normalize(0, contrast.record["n_subjects"]), "viridis")
+    nodes, caption = coverage, "Grey: too few subjects, or not asked for, so not tested."
+    if say.has_edges(contrast):
+        keys = ["", *(f"_{axis}" for axis in XYZ)]
+        ends = [
+            coverage[[*(end + key for key in keys), "n_subjects", "tested"]].set_axis(
+                ["place", *XYZ, "n_subjects", "tested"], axis=1
+            )
+            for end in ("source", "target")
+        ]
+        nodes = pd.concat(ends).sort_values(["tested", "n_subjects"]).groupby("place").last()
+        caption = "Each node shows its best covered edge. No edge to anywhere else was tested."
+    nodes = nodes.dropna(subset="x").sort_values("n_subjects", kind="stable")
+    tested, points, counts = (nodes[key].to_numpy() for key in ("tested", XYZ, "n_subjects"))
+    figure = draw.new(2.4, 4 if space == "sensor" else 8.4)
+    if space == "sensor":
+        row, flat = [figure.subplots()], shapes.flatten(points)
+        draw.head(row[0], flat)
+        row[0].scatter(*flat[~tested].T, s=14, c=draw.PALE)
+        row[0].scatter(*flat[tested].T, s=30, c=scale.to_rgba(counts[tested]))
+    elif space == "voxel":
+        row = draw.glass_row(figure)
+        draw.voxels(row, points, np.full(len(points), 0.15), _GREYS, VOXEL_MM)
+        draw.voxels(row, points[tested], counts[tested], scale, VOXEL_MM)
+        caption += (
+            " Each view shows the best voxel along its line of sight; the explorer has slices."
+        )
+    else:
+        row = draw.glass_row(figure)
+        draw.dots(row, points[~tested], s=24, c=draw.PALE)
+        draw.dots(row, points[tested], s=60, c=scale.to_rgba(counts[tested]), edgecolors="white")
+    draw.colour_bar(scale, row, "subjects")
+    return Plot(
+        "coverage", figure, coverage, f"Coverage: the subjects with data at each place. {caption}"
+    )
+
+
+_GREYS = ScalarMappable(Normalize(0, 1), "Greys")

@@ -1,0 +1,198 @@
+"""Who and what was left out, the table that shows outlying subjects, and each one's own page."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dipflow import layout
+from dipflow.report import subject_plots
+from dipflow.report import wording as say
+from dipflow.report.blocks import Block, Section, Table, Text
+from dipflow.report.stored import ID, Stored, Subject
+
+_OUTLYING_SD = 3
+_MAD_TO_SD = 1.4826
+_FEWEST_TO_COMPARE = 5
+
+
+def subject_id(subject: Subject) -> str:
+    return say.slug(subject.name)
+
+
+def outlying(values: pd.Series) -> pd.Series:
+    """Over three robust deviations from the median, which are at least half the usual ones."""
+    distance = (values - values.median()).abs()
+    spread = max(_MAD_TO_SD * distance.median(), values.std() / 2)
+    return (distance > _OUTLYING_SD * spread) & (values.count() >= _FEWEST_TO_COMPARE)
+
+
+def _quality(stored: Stored, subject: Subject) -> dict[str, Any]:
+    record, status = subject.cleaning, stored.sessions.set_index("stem").loc[subject.stem]
+    row = {"subject": subject.name, "included": status["included"]}
+    if not record["usable"]:
+        return row
+    own = stored.components[(stored.components["stem"] == subject.stem) & stored.components["kept"]]
+    return row | {
+        "clean minutes": record["seconds"]["clean"] / 60,
+        "bad channels": len(record["bad_channels"]),
+        "% repaired": round(100 * record["share_repaired"], 1),
+        "% removed": round(100 * record["share_removed"], 1),
+        "electrode fit (mm)": record["registration"]["error_mm"],
+        "ICA iterations": subject.decomposition.get("n_iterations"),
+        "kept components": status["n_components"],
+        "median RV (%)": round(100 * own["residual_variance"].astype(float).median(), 1),
+        **{f"{name} trials": status[f"trials_{name}"] for name in stored.study["conditions"]},
+    }
+
+
+def quality_table(stored: Stored) -> Table:
+    frame = pd.DataFrame(_quality(stored, subject) for subject in stored.subjects)
+    frame = frame.dropna(axis=1, how="all")
+    return Table(
+        "Data quality",
+        frame,
+        caption="Click a heading to sort, or a subject to open it. Shaded values lie over three "
+        "robust standard deviations from the median; that excludes nobody. RV is the residual "
+        "variance of the kept dipoles.",
+        links=[subject_id(subject) for subject in stored.subjects],
+        marks=frame.select_dtypes("number").apply(outlying),
+    )
+
+
+def _trial_table(subjects: list[Subject]) -> pd.DataFrame:
+    """For each condition: the trials found, those dropped for each reason, and those kept."""
+    rows = [
+        {
+            "condition": name,
+            "found": own["kept"] + sum(own["dropped"].values()),
+            "kept": own["kept"],
+        }
+        | own["dropped"]
+        for subject in subjects
+        for name, own in subject.trials.get("conditions", {}).items()
+    ]
+    if not rows:
+        return pd.DataFrame()
+    table = pd.DataFrame(rows).groupby("condition", sort=False).sum().astype(int)
+    return table[[*table.columns.drop("kept"), "kept"]].reset_index()
+
+
+def _component_table(components: pd.DataFrame) -> pd.DataFrame:
+    rule = (
+        components["reason"]
+        .astype(str)
+        .replace(
+            {r"^residual variance \S+": "residual variance", r"probability \S+": "probability"},
+            regex=True,
+        )
+    )
+    outcome = ("dropped: " + rule).where(~components["kept"], "kept")
+    return outcome.value_counts().rename_axis("outcome").reset_index(name="components")
+
+
+def _left_out_of_results(stored: Stored) -> pd.DataFrame:
+    rows = []
+    for name, result in stored.results.items():
+        reasons = result.record.get("left_out", {})
+        used = result.record.get("n_subjects", np.nan)
+        if result.kind == "contrasts":
+            reasons = result.table("subjects").set_index(ID)["reason"].dropna().to_dict()
+        elif result.kind == "tables":
+            used = result.table("features")[ID].nunique()
+        elif result.kind == "detectors":
+            continue
+        groups = pd.Series(list(reasons), list(reasons.values()), dtype=str).groupby(level=0)
+        text = "; ".join(f"{', '.join(who)}: {why}" for why, who in groups)
+        usable = result.record["usable"]
+        rows.append((name, used if usable else 0, text or ("nobody" if usable else "not run")))
+    return pd.DataFrame(rows, columns=["result", "n_subjects", "left out"])
+
+
+def left_out(stored: Stored) -> Section:
+    sessions = stored.sessions
+    cleaned = [subject for subject in stored.subjects if subject.cleaning["usable"]]
+    stems = set(sessions.loc[sessions["included"], "stem"])
+    included = [subject for subject in stored.subjects if subject.stem in stems]
+    minutes = [
+        sum(s.cleaning["seconds"][key] for s in cleaned) / 60 for key in ("recorded", "clean")
+    ]
+    recordings = sum(len(subject.cleaning["recordings"]) for subject in cleaned)
+    bad = sum(len(subject.cleaning["bad_channels"]) for subject in cleaned)
+    good = sum(len(subject.cleaning["channels"]) for subject in cleaned)
+    blocks: list[Block] = [
+        Text(
+            f"{stored.inclusion['included'].sum()} of {say.count(len(stored.inclusion), 'subject')} "
+            f"were included. Cleaning took {say.count(recordings, 'recording')}, and kept "
+            f"{minutes[1]:.0f} of their {minutes[0]:.0f} minutes and {good:,} of {good + bad:,} "
+            "channels.",
+            "lead",
+        )
+    ]
+    out = sessions[~sessions["included"]]
+    names = [Subject(stored.root, stem).name for stem in out["stem"]]
+    components = stored.components[stored.components["stem"].isin(stems)]
+    blocks += [
+        Table(
+            "Excluded",
+            pd.DataFrame({"subject": names, "reason": out["reason"].values}),
+            layout.INCLUSION,
+        ),
+        Table("Components of the included subjects", _component_table(components)),
+        Table("Trials of the included subjects, and why some were dropped", _trial_table(included)),
+        Table("Subjects in each result", _left_out_of_results(stored)),
+    ]
+    if stored.clustering and (skipped := stored.clustering.get("left_out")):
+        table = pd.DataFrame(list(skipped.items()), columns=["stem", "reason"])
+        blocks.append(Table("Left out of the clustering", table))
+    return Section("left-out", "What was left out", "Data", blocks)
+
+
+def _by_reason(reasons: dict[str, str]) -> str:
+    groups: dict[str, list[str]] = {}
+    for name, reason in reasons.items():
+        groups.setdefault(reason, []).append(name)
+    return "; ".join(f"{', '.join(names)} ({reason})" for reason, names in groups.items()) or "none"
+
+
+def _facts(subject: Subject) -> list[str]:
+    record, ica = subject.cleaning, subject.decomposition
+    fit, variance = record["registration"], record["percent_variance_removed"]
+    error = f", {fit['error_mm']:.1f} mm off" if say.known(fit["error_mm"]) else ""
+    facts = [
+        f"{say.count(len(record['recordings']), 'recording')} at {record['sfreq']:g} Hz, with "
+        f"{record['seconds']['clean']:.0f} of {record['seconds']['recorded']:.0f} s left. "
+        f"{record['share_repaired']:.1%} was repaired and {record['share_removed']:.1%} removed. "
+        f"Repair took away {say.number(variance['asr'])}% of the variance, and with the removed "
+        f"windows {say.number(variance['windows'])}%. Electrodes were placed by {fit['method']}{error}.",
+        f"Bad channels: {_by_reason(record['bad_channels'])}. "
+        f"Other channels left out: {_by_reason(record['other_channels'])}.",
+    ]
+    if ica["usable"]:
+        course = f"taken from {ica.get('file')}"
+        if "n_iterations" in ica:
+            ending = "converged after" if ica["converged"] else "stopped at its limit of"
+            course = f"by {ica['method']}, which {ending} {ica['n_iterations']} iterations"
+        facts.append(f"{ica['rank']} components, {course}. Code for overrides: {ica['code']}.")
+    return facts
+
+
+def subject_blocks(stored: Stored, subject: Subject) -> list[Block]:
+    status = stored.sessions.set_index("stem").loc[subject.stem]
+    blocks: list[Block] = (
+        [] if status["included"] else [Text(f"Excluded: {status['reason']}", "caution")]
+    )
+    if not subject.cleaning["usable"]:
+        return blocks
+    blocks += [*map(Text, _facts(subject)), subject_plots.quality_plot(subject)]
+    for record in (subject.cleaning, subject.decomposition, subject.selection):
+        blocks += [Text(note, "aside") for note in record.get("notes", [])]
+    if any(condition["blinks"] for condition in stored.study["conditions"].values()):
+        blocks += subject_plots.blink_plots(subject)
+    blocks.append(Table("Trials", _trial_table([subject])))
+    checks = stored.checks[stored.checks["stem"] == subject.stem].drop(columns=["stem", "subject"])
+    for name, own in checks.groupby("measure", sort=False):
+        own = own.drop(columns="measure").dropna(axis=1, how="all")
+        if set(own) - {"condition", "n_trials"}:
+            blocks.append(Table(f"Checks of {name}", own))
+    return blocks

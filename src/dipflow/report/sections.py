@@ -1,0 +1,239 @@
+"""The part of the report that each result gets. Figures are drawn when a part is asked for."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from dipflow import store
+from dipflow.report import (
+    attention,
+    contrast_plots,
+    network_plots,
+    people,
+    prediction_plots,
+    subject_plots,
+    summary,
+)
+from dipflow.report import wording as say
+from dipflow.report.blocks import Block, Explorer, Section, Table, Text, result_id
+from dipflow.report.contrast_plots import MOST_CLUSTERS, Tested
+from dipflow.report.drawing import Plot
+from dipflow.report.explorer import explorer_data
+from dipflow.report.stored import ID, Result, Stored
+from dipflow.report.table_plots import table_plots
+
+_VISITS_A_FIGURE = 6
+_TESTS = {
+    "manova": "MANOVA",
+    "anova": "ANOVA and ANCOVA",
+    "posthoc": "Post-hoc tests (p is Bonferroni-corrected within an effect)",
+    "correlations": "Correlations",
+}
+_DETECTOR_SCORES = [
+    *(ID, "session", "scheme", "kind", "n_events", "recall", "chance_recall", "precision"),
+    *("chance_precision", "p", "latency", "false_alarms_per_minute", "detections_during_movement"),
+]
+
+
+def _trimmed(table: pd.DataFrame, *without: str) -> pd.DataFrame:
+    """Without the columns that say nothing."""
+    table = table.drop(columns=list(without), errors="ignore")
+    return table.loc[:, ~(table.isna() | table.isin(["all", ""])).all()]
+
+
+def _how_tested(contrast: Result) -> str:
+    record, given = contrast.record, contrast.settings
+    trials = contrast.table("subjects").query("included").filter(regex="^trials_").stack()
+    shuffles = (
+        f"{'all' if record['exact'] else 'a random'} {record['n_rearrangements']:,} rearrangements"
+    )
+    return (
+        f"{summary.reach(contrast)}, with {say.span(trials.min(), trials.max())} trials a condition. "
+        f"{say.capital(say.correction(given))} at {given['alpha']:g}"
+        f"{f', from {shuffles}' if record['n_rearrangements'] else ''}."
+    )
+
+
+def _significant_plots(tested: Tested) -> Iterator[Plot]:
+    contrast = tested.contrast
+    if say.has_edges(contrast):
+        yield network_plots.network_plot(tested)
+        directed = contrast.measure["kind"] == "rpdc"
+        if directed:
+            yield network_plots.flow_plot(tested)
+            yield from contrast_plots.map_plots(tested)
+        else:
+            yield network_plots.connectome_plot(tested)
+    elif contrast.record["space"] in ("voxel", "sensor"):
+        for cluster in contrast.significant.head(MOST_CLUSTERS).itertuples():
+            yield contrast_plots.cluster_plot(tested, cluster)
+    else:
+        yield contrast_plots.places_plot(tested)
+        yield from contrast_plots.map_plots(tested)
+    yield contrast_plots.subjects_plot(tested)
+
+
+def _contrast(stored: Stored, contrast: Result, budget: float | None) -> Iterator[Block]:
+    tested, found = Tested(stored, contrast, contrast.arrays()), contrast.significant
+    yield Text(_how_tested(contrast))
+    if len(found):
+        caption = (
+            f"The effect{f' is in {contrast.unit} and' if contrast.unit else ''} is the mean over the "
+            "cluster. Positions are MNI mm"
+        )
+        caption += ": the centre of mass" if contrast.record["space"] == "voxel" else ""
+        caption += ", and a fitted source where one fits well." if "fit_x" in found else "."
+        shown = _trimmed(found, "significant", "n_points")
+        caption = caption.partition(" Positions")[0] if say.has_edges(contrast) else caption
+        yield Table(
+            "Significant clusters", shown, contrast.file("clusters.tsv"), len(found) > 12, caption
+        )
+        yield from _significant_plots(tested)
+        if len(found) > MOST_CLUSTERS and contrast.record["space"] in ("voxel", "sensor"):
+            yield Text(
+                f"The first {MOST_CLUSTERS} clusters are drawn; the explorer has all.", "aside"
+            )
+    if not len(found):
+        yield Text(
+            "Nothing significant does not show that there is no effect. The test could find one "
+            "only where it had coverage:"
+        )
+    yield contrast_plots.coverage_plot(contrast)
+    if budget is not None:
+        yield Explorer(explorer_data(tested, budget))
+    others = contrast.table("clusters").iloc[len(found) :]
+    for title, stem, table in (
+        ("Peaks", "peaks", _trimmed(contrast.table("peaks"))),
+        (
+            "The largest clusters that are not significant",
+            "clusters",
+            _trimmed(others, "significant"),
+        ),
+        ("Subjects and their trials", "subjects", _trimmed(contrast.table("subjects"))),
+    ):
+        yield Table(title, table, contrast.file(f"{stem}.tsv"), folded=True)
+
+
+def _table(stored: Stored, table: Result) -> Iterator[Block]:
+    yield from table_plots(stored, table)
+    for stem, title in _TESTS.items():
+        tests = table.table(stem).sort_values("p", kind="stable")
+        shown = _trimmed(tests, "inflated", "p_uncorrected")
+        caption = "Smallest p first."
+        if "p_fdr" in tests:
+            family = (
+                "all of them" if stem == "correlations" else "the table's slices, for each effect"
+            )
+            caption += f" FDR corrects over {family}."
+        if "inflated" in tests and tests["inflated"].any():
+            caption += (
+                " What is tested was chosen for its effect, so sizes and p-values flatter it."
+            )
+        passed = tests.get("p_fdr", tests["p"]) <= summary.ALPHA
+        marks = passed.to_frame("p_fdr" if "p_fdr" in tests else "p")
+        folded = stem == "posthoc" or len(tests) > 16
+        yield Table(title, shown, table.file(f"{stem}.tsv"), folded, caption, marks=marks)
+    features = table.table("features")
+    if "hub" in features:
+        keys = ["quantity", "band", "condition"]
+        hubs = features[features["hub"].eq(True)].groupby(keys)["place"]
+        yield Table(
+            "Hubs", hubs.agg(lambda names: ", ".join(names.unique())).reset_index(), folded=True
+        )
+    shown = _trimmed(features.iloc[:, : list(features).index("n_trials") + 1])
+    yield Table("Every subject's values", shown, table.file("features.tsv"), folded=True)
+
+
+def _classifier(classifier: Result) -> Iterator[Block]:
+    scores = classifier.table("scores")
+    if len(scores):
+        shown = pd.DataFrame({"scheme": scores["scheme"].map(say.SCHEMES)})
+        for key in ("accuracy", "sensitivity", "specificity", "auc"):
+            form = "{:.2f} ({:.2f}-{:.2f})" if key == "auc" else "{:.0%} ({:.0%}-{:.0%})"
+            limits = scores[[key, f"{key}_low", f"{key}_high"]].to_numpy()
+            shown[key] = [form.format(*row).replace("-", say.DASH) for row in limits]
+        shown = _trimmed(shown.join(scores.reindex(columns=["p", "n_subjects"])))
+        caption = "With 95% intervals. Sensitivity is for {}, specificity for {}.".format(
+            *classifier.record["classes"]
+        )
+        yield Table("Scores", shown, classifier.file("scores.tsv"), caption=caption)
+        if "published" in scores["scheme"].values:
+            yield Text(
+                "Report the nested score. The published scheme is optimistic: it chooses its features "
+                "on everyone, including those it is then scored on.",
+                "caution",
+            )
+        yield prediction_plots.roc_plot(classifier)
+        yield from prediction_plots.contribution_plots(classifier)
+    for title, stem in (
+        ("Features of the saved model", "features"),
+        ("Predictions", "predictions"),
+    ):
+        yield Table(title, _trimmed(classifier.table(stem)), classifier.file(f"{stem}.tsv"), True)
+
+
+def _detector(detector: Result) -> Iterator[Block]:
+    scores = detector.table("scores").reindex(columns=_DETECTOR_SCORES)
+    file, overall = detector.file("scores.tsv"), scores["kind"] == "all"
+    caption = (
+        "Latency is in seconds from the onset. Chance and p come from shifting the labels in time. "
+        "Retrained learns at each visit; fixed keeps the first visit's detector."
+    )
+    yield Table("Scores", _trimmed(scores[overall]), file, overall.sum() > 24, caption)
+    yield Table(
+        "Scores by kind of event", _trimmed(scores[~overall & (scores["n_events"] > 0)]), file, True
+    )
+    visits = [visit for visit in detector.record["visits"] if visit["usable"]]
+    for start in range(0, len(visits), _VISITS_A_FIGURE):
+        part, name = visits[start : start + _VISITS_A_FIGURE], f"{start // _VISITS_A_FIGURE + 1}"
+        yield prediction_plots.r_squared_plot(detector, part, name)
+        yield prediction_plots.detections_plot(detector, part, name)
+
+
+def result_section(stored: Stored, result: Result, budget: float | None = None) -> Section:
+    """`budget` is the size that a contrast's explorer may have; without one it has none."""
+    blocks: list[Block] = [Text(summary.finding(result).text, "lead")]
+    if result.record.get("usable", True):
+        notes = attention.merge([("", text) for text in attention.of_result(result)])
+        blocks += [Text(note.text, "caution") for note in notes]
+        if result.kind == "contrasts":
+            blocks += _contrast(stored, result, budget)
+        elif result.kind == "tables":
+            blocks += _table(stored, result)
+        else:
+            blocks += _classifier(result) if result.kind == "classifiers" else _detector(result)
+    return Section(result_id(result.name), result.name, result.kind.capitalize(), blocks)
+
+
+def subjects_section(stored: Stored) -> Section:
+    plots = [*subject_plots.dipole_plots(stored), *subject_plots.curve_plots(stored)]
+    return Section("subjects", "Subjects", "Data", [people.quality_table(stored), *plots])
+
+
+def clustering_section(stored: Stored) -> Section:
+    record = stored.clustering or {}
+    blocks: list[Block] = [Text(f"Not run. {record.get('reason')}", "lead")]
+    if record["usable"]:
+        features = say.listed(stored.study["clustering"]["features"])
+        outliers = say.count(record["n_outliers"], "outlier")
+        blocks = [
+            Text(f"k-means on {features} gave {record['k']} clusters, and {outliers}.", "lead"),
+            *subject_plots.clustering_plots(stored),
+            Table("Clusters", pd.DataFrame(record["clusters"])),
+        ]
+    return Section("clustering", "Component clusters", "Data", blocks)
+
+
+def benchmark_section(stored: Stored) -> Section:
+    from dipflow.report.benchmark import figures
+
+    file = stored.root / summary.BENCHMARK
+    blocks: list[Block] = [
+        Text(
+            "Bursts were planted in components, and each method was scored on finding them.", "lead"
+        ),
+        Text("This is a simulation. It does not replicate a published result.", "caution"),
+        Table("Scores", store.read_table(file), summary.BENCHMARK),
+        *(Plot(name, *parts) for name, parts in figures(file.parent).items()),
+    ]
+    return Section(result_id("benchmark"), "benchmark", "Simulation", blocks)

@@ -1,0 +1,202 @@
+"""What a study found, in sentences and one table. The terminal uses it, so imports stay light."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from dipflow import layout, store
+from dipflow.report import wording as say
+from dipflow.report.stored import ID, Result, Stored
+
+ALPHA = 0.05
+BENCHMARK = layout.group("benchmark", "summary.tsv")
+SLICE = ["quantity", "place", "band", "window"]
+COLUMNS = ["contrast", "cluster", "effect", "where", "band", "time", "p", "n_subjects"]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One result in a sentence or two. `state` is found, nothing, scored or failed."""
+
+    name: str
+    state: str
+    text: str
+
+
+def _where(contrast: Result, cluster: Any, peaks: pd.DataFrame) -> str:
+    """A large cluster's centre can lie between its foci, so it is named after its peaks."""
+    if say.has_edges(contrast):
+        edge = say.edge(contrast, cluster.source, cluster.target)
+        more = cluster.n_places - 1
+        return f"{edge} and {say.count(more, 'more edge')}" if more else edge
+    if contrast.record["space"] == "cluster":
+        return f"component {cluster.place} ({cluster.region})"
+    own = peaks[peaks["cluster"] == cluster.cluster].sort_values("t", key=abs, ascending=False)
+    return ", ".join(own["region"].dropna().unique()[:3]) or cluster.region
+
+
+def cluster_rows(contrast: Result) -> pd.DataFrame:
+    """The significant clusters in words; `p` and `n_subjects` stay numbers."""
+    peaks, rows = contrast.table("peaks"), []
+    for cluster in contrast.significant.itertuples():
+        size = f"{say.number(cluster.effect, 2)} {contrast.unit}".strip()
+        if contrast.record["statistic"] == "F":
+            effect = f"SD of {size}"
+        else:
+            effect = f"+{size}" if cluster.effect > 0 else size
+        extent = (
+            say.span(cluster.fmin, cluster.fmax, "Hz"),
+            say.span(cluster.tmin, cluster.tmax, "s"),
+        )
+        where = _where(contrast, cluster, peaks)
+        rows.append(
+            (contrast.name, cluster.cluster, effect, where, *extent, cluster.p, cluster.n_subjects)
+        )
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def reach(contrast: Result) -> str:
+    """How much of its space a contrast could test."""
+    coverage = contrast.table("coverage")
+    places = say.count(len(coverage), say.place_noun(contrast))
+    subjects = say.count(contrast.record["n_subjects"], "subject")
+    return f"{coverage['tested'].sum():,} of {places} were tested, in {subjects}"
+
+
+def _contrast(contrast: Result) -> tuple[str, str]:
+    marks = "".join(f" ({mark})" for mark in say.labels(contrast))
+    opening, rows = say.capital(say.comparison(contrast)) + marks, cluster_rows(contrast)
+    if rows.empty:
+        best = contrast.table("clusters")["p"].min()
+        nearest = f"smallest {say.p_is(best)}" if say.known(best) else "no cluster formed"
+        return "nothing", f"{opening}: nothing significant ({nearest}). {reach(contrast)}."
+    first, mass = rows.iloc[0], contrast.significant["mass"].iloc[0]
+    kind = "an increase" if mass > 0 else "a decrease"
+    if contrast.record["statistic"] == "F":
+        kind = "a difference"
+    elif contrast.settings["regression"]:
+        kind = f"a {'positive' if mass > 0 else 'negative'} slope"
+    extent = say.listed(filter(None, (first["band"], first["time"])))
+    return "found", (
+        f"{opening}: {say.count(len(rows), 'significant cluster')}"
+        f"{', the strongest' if len(rows) > 1 else ','} {kind} in {first['where']}"
+        f"{f' at {extent}' if extent else ''} ({say.p_is(first['p'])})."
+    )
+
+
+def slice_name(row: Any, keys: list[str] = SLICE) -> str:
+    """The labels of a table's row that say something."""
+    words = (row.get(key) for key in keys)
+    return ", ".join(word for word in words if isinstance(word, str) and word != "all")
+
+
+def _table(table: Result) -> tuple[str, str]:
+    parts, state = [], "nothing"
+    for stem, noun in (("manova", "MANOVA"), ("anova", "ANOVA"), ("correlations", "correlation")):
+        tests = table.table(stem)
+        if tests.empty:
+            continue
+        run = tests.dropna(subset="p")
+        if run.empty:
+            parts.append(f"No {noun} test could be run.")
+            continue
+        passed = run[run["p_fdr"] <= ALPHA].sort_values("p", kind="stable")
+        text = f"{len(passed) or 'None'} of {say.count(len(run), f'{noun} test')} passed FDR"
+        if len(passed):
+            best, state = passed.iloc[0], "found"
+            effect = best.get("effect") or f"r = {best['r']:.2f} with {best['score']}"
+            where = slice_name(best, [*SLICE, "condition"])
+            text += f", first {effect} ({where}; corrected {say.p_is(best['p_fdr'])})"
+        parts.append(text + ("; chosen for their effect." if run["inflated"].any() else "."))
+    if not parts:
+        features = table.table("features")
+        subjects = say.count(features[ID].nunique(), "subject")
+        return "scored", f"{say.count(len(features), 'value')} of {subjects}, with no test."
+    return state, " ".join(parts)
+
+
+def _classifier(classifier: Result) -> tuple[str, str]:
+    scores, parts = classifier.table("scores").set_index("scheme"), []
+    for scheme, whom in (("nested", "held-out subjects"), ("test", "the test cohort")):
+        if scheme in scores.index:
+            row = scores.loc[scheme]
+            limits = f"{100 * row['accuracy_low']:.0f}{say.DASH}{row['accuracy_high']:.0%}"
+            p = f", {say.p_is(row['p'])}" if say.known(row["p"]) else ""
+            parts.append(
+                f"{row['accuracy']:.0%} accuracy in {whom} "
+                f"(95% interval {limits}, AUC {row['auc']:.2f}{p})"
+            )
+    found = say.listed(parts) or "predictions only, as one class has no subject"
+    return "scored", "Classifying {} against {}: {}.".format(*classifier.record["classes"], found)
+
+
+def _detector(detector: Result) -> tuple[str, str]:
+    scores = detector.table("scores")
+    if scores.empty:
+        reasons = dict.fromkeys(visit["reason"] for visit in detector.record["visits"])
+        return "failed", f"Not run. {' '.join(list(reasons)[:1])}"
+    rows = scores[(scores["scheme"] == "retrained") & (scores["kind"] == "all")]
+    events, false = rows["n_events"].sum(), rows["n_false_alarms"].sum()
+    chance = (rows["chance_recall"] * rows["n_events"]).sum()
+    return "scored", (
+        f"Retrained at each of {say.count(len(rows), 'visit')}, it found {rows['n_hits'].sum()} of "
+        f"{say.count(events, 'event')} (chance: {chance:.0f}), with "
+        f"{say.number(60 * false / rows['seconds'].sum(), 2)} false alarms a minute. "
+        + say.RESEARCH_ONLY
+    )
+
+
+def finding(result: Result) -> Finding:
+    if not result.record.get("usable", True):
+        return Finding(result.name, "failed", f"Not run. {result.record['reason']}")
+    describe = {
+        "contrasts": _contrast,
+        "tables": _table,
+        "classifiers": _classifier,
+        "detectors": _detector,
+    }
+    return Finding(result.name, *describe[result.kind](result))
+
+
+def _benchmark(stored: Stored) -> Finding:
+    rows = store.read_table(stored.root / BENCHMARK).set_index("method")
+    parts = [
+        f"{method} detected {say.percent(row['detection'])}"
+        + (f" and was {row['error_mm']:.1f} mm off" if say.known(row["error_mm"]) else "")
+        for method, row in rows.head(4).iterrows()
+    ]
+    return Finding("benchmark", "scored", f"Of simulated bursts, {'; '.join(parts)}.")
+
+
+def findings(stored: Stored) -> list[Finding]:
+    found = [finding(result) for result in stored.results.values()]
+    return found + ([_benchmark(stored)] if stored.benchmark else [])
+
+
+def findings_table(stored: Stored) -> pd.DataFrame:
+    """Every significant cluster of every contrast."""
+    parts = [cluster_rows(contrast) for contrast in stored.of_kind("contrasts")]
+    filled = [part for part in parts if len(part)]
+    return pd.concat(filled, ignore_index=True) if filled else pd.DataFrame(columns=COLUMNS)
+
+
+def cohort_sentence(stored: Stored) -> str:
+    if not stored.has_cohort:
+        visits = [v for detector in stored.of_kind("detectors") for v in detector.record["visits"]]
+        subjects = say.count(len({visit[ID] for visit in visits}), "subject")
+        return f"{subjects}." if visits else "Simulated components, with no recording."
+    included = stored.inclusion[stored.inclusion["included"]]
+    return (
+        f"{len(included)} of {say.count(len(stored.inclusion), 'subject')} included, with "
+        f"{say.count(included['n_components'].sum(), 'kept component')}."
+    )
+
+
+def findings_text(root: Path | str) -> str:
+    """The findings as plain lines: the cohort, then one for each result."""
+    stored = Stored(Path(root))
+    lines = [f"{found.name}: {found.text}" for found in findings(stored)]
+    text = "\n".join([cohort_sentence(stored), *lines])
+    return text.replace(say.DASH, "-").replace(say.ARROW, "->")
