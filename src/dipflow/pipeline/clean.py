@@ -16,10 +16,10 @@ from dipflow.errors import ConfigError, UnusableError
 from dipflow.pipeline.cap import FEWEST_CHANNELS, Cap, choose_cap
 from dipflow.pipeline.reading import Filtered, read_filtered
 from dipflow.study.bids import Recording
-from dipflow.study.channels import join_names
+from dipflow.study.channels import VOLTAGE_TYPES, join_names
 from dipflow.study.config.base import nearest
 from dipflow.study.config.cleaning import Cleaning, Electrodes
-from dipflow.study.recordings import load_recording
+from dipflow.study.recordings import Header, load_recording
 
 Overrides = Sequence[Mapping[str, str]]
 
@@ -150,6 +150,8 @@ def clean(
     """
     opened = [load_recording(recording) for recording in recordings]
     cap = choose_cap([loaded.header for loaded in opened], electrodes)
+    beside = _beside_scalp(required, cap, [loaded.header for loaded in opened]) if required else {}
+    cap = replace(cap, recorded=[*cap.recorded, *beside])
     found = read_filtered(recordings, opened, cap.recorded, settings, boundaries)
     sfreq, usable = found.sfreq, mask_of(found.stretches, found.data.shape[1])
     waived = any(row["kind"] == "subject" and row["action"] == "keep" for row in overrides)
@@ -202,8 +204,9 @@ def clean(
     if average:
         data -= data.mean(axis=0)
 
-    placed = _placed(cap.registration, names)
-    raw = _as_raw(data, sfreq, placed)
+    placed = _placed(cap.registration, [name for name in names if name not in beside])
+    info = mne.create_info(names, sfreq, [beside.get(name, "eeg") for name in names])
+    raw = mne.io.RawArray(data, info).set_montage(to_montage(placed), on_missing="ignore")
     with raw.info._unlock():
         raw.info["highpass"] = settings.highpass or 0.0
         raw.info["lowpass"] = min(settings.lowpass or sfreq, sfreq / 2)
@@ -228,7 +231,7 @@ def clean(
         "recordings": found.recordings,
         "stretches": found.stretches,
         "removed": spans_of(removed),
-        "channels": names,
+        "channels": list(placed.names),
         "positions": placed.positions,
         "reference": reference if reference in names else None,
         "average_reference": average,
@@ -249,6 +252,16 @@ def clean(
     }
 
 
+def _beside_scalp(required: Required, cap: Cap, headers: Sequence[Header]) -> dict[str, str]:
+    """The types of the channels, such as EOG, that are no scalp EEG here but were decomposed."""
+    kinds = dict(zip(headers[0].channels, headers[0].types, strict=True))
+    return {
+        name: kinds[name] if kinds[name] in VOLTAGE_TYPES else "eeg"
+        for name in join_names(list(kinds), required.channels)
+        if name not in cap.recorded and all(name in header.channels for header in headers)
+    }
+
+
 def _outside(required: Required, cap: Cap, reference: str | None) -> dict[str, str]:
     """The channels that an existing decomposition lacks. It must lack none of its own."""
     available = list(dict.fromkeys([*cap.recorded, *([reference] if reference else [])]))
@@ -256,7 +269,6 @@ def _outside(required: Required, cap: Cap, reference: str | None) -> dict[str, s
     missing = [name for i, name in enumerate(required.channels) if i not in shared.values()]
     if missing:
         raise UnusableError(
-            f"The existing decomposition uses {', '.join(missing)}, which the recordings lack as "
-            "scalp EEG with a position."
+            f"The existing decomposition uses {', '.join(missing)}, which the recordings lack."
         )
     return {name: "not in the existing decomposition" for name in available if name not in shared}

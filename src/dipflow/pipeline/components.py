@@ -16,6 +16,7 @@ from dipflow.cleaning.overview import mean_spectra
 from dipflow.errors import ConfigError
 from dipflow.ica.labels import CLASSES, label_components
 from dipflow.ica.matrices import matrices
+from dipflow.pipeline.existing import label_by_scalp, scalp_weights
 from dipflow.study.config.components import Components
 
 COLUMNS = ("component", "label", "x", "y", "z", "residual_variance", "kept", "reason")
@@ -102,23 +103,28 @@ def describe(
     """
     raw.pick(ica.ch_names)
     unmixing, mixing = matrices(ica)
+    electrodes = montage_positions(raw.info)
+    # A decomposition made elsewhere can also use channels that have no place, such as EOG.
+    scalp = np.isfinite(electrodes).all(axis=1)
+    mixing, electrodes = mixing[scalp], electrodes[scalp]
     size = np.sqrt((mixing**2).mean(axis=0))
     maps, unmixing = mixing / size, unmixing * size[:, None]
-    electrodes = montage_positions(raw.info)
     given = decomposition.get("given", {})
-    probabilities = (
-        np.array(given["probabilities"], dtype=float)
-        if "probabilities" in given
-        else label_components(raw, ica, threads)
-    )
+    if "probabilities" in given:
+        probabilities = np.array(given["probabilities"], dtype=float)
+    elif scalp.all():
+        probabilities = label_components(raw, ica, threads)
+    else:
+        probabilities = label_by_scalp(raw, maps, unmixing, electrodes)
     clean = 1e6 * raw.get_data(reject_by_annotation="omit")
     sources = unmixing @ clean
+    weights = unmixing if scalp.all() else scalp_weights(sources, clean[scalp])
     table = pd.DataFrame(
         {
             "component": np.arange(len(size)),
             "label": np.array(CLASSES)[probabilities.argmax(axis=1)],
             "probability": probabilities.max(axis=1),
-            "variance_share": sources.var(axis=1) / clean.var(axis=1).mean(),
+            "variance_share": sources.var(axis=1) / clean.var(axis=1)[scalp].mean(),
             **_dipoles(maps, electrodes, head, settings, given),
         }
     )
@@ -141,7 +147,7 @@ def describe(
     arrays = xr.Dataset(
         {
             "maps": (("component", "channel"), maps.T, {"units": "RMS of 1"}),
-            "unmixing": (("component", "channel"), unmixing),
+            "unmixing": (("component", "channel"), weights),
             "probabilities": (("component", "label"), probabilities),
             "spectra": (("component", "freq"), np.array(spectra), {"units": "dB re 1 uV^2/Hz"}),
             "electrodes": (("channel", "axis"), electrodes, {"units": "MNI mm"}),
@@ -150,7 +156,7 @@ def describe(
         coords={
             "component": table["component"].to_numpy(),
             "kept": np.flatnonzero(kept),
-            "channel": raw.ch_names,
+            "channel": np.array(raw.ch_names)[scalp].tolist(),
             "label": list(CLASSES),
             "freq": ("freq", _SPECTRUM_FREQS, {"units": "Hz"}),
             "axis": list("xyz"),

@@ -54,12 +54,14 @@ def fit(
 def adopt(raw: mne.io.BaseRaw, path: Path) -> tuple[ICA, dict[str, Any]]:
     """An existing decomposition, with the dipoles and classes that came with it."""
     from dipflow.convert.eeglab import read_decomposition
+    from dipflow.pipeline.existing import misfit_notes
 
     given = read_decomposition(path)
     place = join_names(raw.ch_names, given.channels)
     order = [place[name] for name in raw.ch_names if name in place]
     info = mne.pick_info(raw.info, [i for i, name in enumerate(raw.ch_names) if name in place])
     ica = as_mne_ica(info, given.unmixing[:, order], given.mixing[order])
+    sources = matrices(ica)[0] @ raw.get_data(ica.ch_names, reject_by_annotation="omit")
     parts = ("positions", "second_positions", "residual_variance", "probabilities", "rejected")
     return ica, {
         "usable": True,
@@ -67,5 +69,5 @@ def adopt(raw: mne.io.BaseRaw, path: Path) -> tuple[ICA, dict[str, Any]]:
         "file": path.name,
         "rank": len(given.unmixing),
         "given": {key: getattr(given, key) for key in parts if getattr(given, key) is not None},
-        "notes": given.notes,
+        "notes": [*given.notes, *misfit_notes(sources)],
     }

@@ -10,35 +10,49 @@ from dipflow.study.config.base import nearest
 from dipflow.study.config.cleaning import Recordings
 from dipflow.study.config.study import Study
 from dipflow.study.overrides import Override, read_overrides
-from dipflow.study.trials import label_matches
+from dipflow.study.tables import match_key
 
 _FILTERS = (("subject", "sub-"), ("session", "ses-"), ("task", "task-"), ("run", "run-"))
 
 
 def _select_recordings(everything: list[Recording], wanted: Recordings) -> list[Recording]:
-    chosen = everything
+    chosen, problems = everything, []
     for entity, prefix in _FILTERS:
         labels = getattr(wanted, f"{entity}s")
         present = list(dict.fromkeys(getattr(r, entity) for r in everything if getattr(r, entity)))
-        for label in labels or []:
-            if not any(label_matches(found, [label], prefix) for found in present):
-                raise ConfigError(
-                    f"recordings.{entity}s: no recording has the {entity} '{label}'.",
-                    nearest(label, present),
+        if labels is None:
+            continue
+        spellings: dict[str, list[str]] = {}
+        for found in present:
+            spellings.setdefault(match_key(found), []).append(found)
+        allowed = set()
+        for label in (label.removeprefix(prefix) for label in labels):
+            fitting = spellings.get(match_key(label), [])
+            # sub-7 and sub-007 are two people, but run-1 and run-01 are one run.
+            allowed |= {label} if entity == "subject" and label in fitting else set(fitting)
+            if not fitting:
+                problems.append(
+                    f"recordings.{entity}s: no recording has the {entity} '{label}'. "
+                    f"{nearest(label, present)}"
                 )
-        allowed = {found for found in present if label_matches(found, labels, prefix)}
-        chosen = [r for r in chosen if labels is None or getattr(r, entity) in allowed]
+        chosen = [r for r in chosen if getattr(r, entity) in allowed]
+    if problems:
+        raise ConfigError("\n  ".join(problems))
     if not chosen:
         raise ConfigError("No recording meets all of `recordings` at once.", "Loosen it.")
     return chosen
 
 
-def _find_recordings(bids: str | None, wanted: Recordings) -> tuple[list[Recording], list[str]]:
-    """The chosen recordings, and every subject in the folder."""
+def _find_recordings(
+    bids: str | None, wanted: Recordings
+) -> tuple[list[Recording], dict[str, list[str]]]:
+    """The chosen recordings, and every subject in the folder with the sessions kept apart."""
     if bids is None:
         raise ConfigError("No BIDS folder is given.", "Set `bids` in the study, or pass --bids.")
     everything = discover(Path(bids))
-    subjects = list(dict.fromkeys(recording.subject for recording in everything))
+    subjects: dict[str, list[str]] = {recording.subject: [] for recording in everything}
+    for subject, session in dict.fromkeys((r.subject, r.session) for r in everything):
+        subjects[subject] += [session] if session and not wanted.pool_sessions else []
     return _select_recordings(everything, wanted), subjects
 
 
@@ -69,13 +83,14 @@ class Inventory:
         return list(by_stem(self.recordings, self.study.recordings.pool_sessions))
 
     def overrides_of(self, recording: Recording, *kinds: str) -> list[dict[str, str]]:
-        return [
-            asdict(row)
+        """The rows for this recording's session. One that names it beats one for all sessions."""
+        rows = {
+            row.target: row
+            for session in ("", recording.session)
             for row in self.overrides
-            if row.subject == recording.subject
-            and row.session in ("", recording.session)
-            and row.kind in kinds
-        ]
+            if (row.subject, row.session) == (recording.subject, session) and row.kind in kinds
+        }
+        return [asdict(row) for row in rows.values()]
 
     def existing(self, stem: str) -> Path | None:
         """The decomposition made elsewhere for this session, if the study uses such."""
@@ -97,7 +112,8 @@ def take_inventory(study: Study) -> Inventory:
             f"The output folder {out} lies in the BIDS folder, which dipflow never writes into.",
             "Choose another with --out, or one of its own under derivatives/.",
         )
-    overrides = read_overrides(Path(study.overrides), subjects) if study.overrides else []
+    table = study.overrides
+    overrides = read_overrides(Path(table), list(subjects), subjects) if table else []
     found = Inventory(study, root, recordings, {}, {}, overrides)
     groups = by_stem(recordings, study.recordings.pool_sessions) if study.decomposes else {}
     if study.decomposes and not groups:

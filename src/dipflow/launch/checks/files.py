@@ -84,6 +84,14 @@ def _atlas_and_places(survey: Survey) -> Iterator[Problem]:
 def _existing(survey: Survey) -> Iterator[Problem]:
     from dipflow.convert.eeglab import read_decomposition
 
+    if "method" not in survey.study.cleaning.model_fields_set:
+        yield warning(
+            "ica.existing",
+            "The recordings are still filtered and repaired by ASR. If they were cleaned before, "
+            "set `cleaning.method: filter`; if not, `cleaning.method: asr` ends this warning.",
+        )
+    if any(row.kind == "channel" for row in survey.found.overrides):
+        yield warning("overrides", "Rows for channels do nothing: `ica.existing` fixes them.")
     users: dict[Path, list[str]] = {}
     for stem in survey.found.sessions:
         users.setdefault(Path(str(survey.found.existing(stem))), []).append(stem)
@@ -102,10 +110,11 @@ def _existing(survey: Survey) -> Iterator[Problem]:
             continue
         yield from (warning(path, note) for note in given.notes)
         for stem in (stem for stem in stems if stem in survey.caps):
-            cap = survey.caps[stem]
-            there = join_names(given.channels, [*cap.recorded, *filter(None, [cap.reference])])
+            shared = set.intersection(*(set(h.channels) for h in survey.headers_of(stem)))
+            there = join_names(given.channels, list(shared | {survey.caps[stem].reference or ""}))
             if lacking := [name for name in given.channels if name not in there]:
-                yield warning(path, f"It uses {name_some(lacking)}, which are no scalp EEG here.")
+                text = f"Will be excluded. It lacks {name_some(lacking)} of its decomposition."
+                yield warning(Path(stem).name, text)
 
 
 def _models(study: Study) -> Iterator[Problem]:
