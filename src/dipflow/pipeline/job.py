@@ -1,7 +1,9 @@
 """What every script does around its work."""
 
+import gc
 import logging
 import os
+import resource
 import sys
 import threading
 import time
@@ -32,6 +34,13 @@ def _end_with_run(runner: int, plan: Path) -> None:
     os._exit(1)
 
 
+def _usage(asked_mb: int | None) -> str:
+    used = resource.getrusage(resource.RUSAGE_SELF)
+    peak_mb = used.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
+    seconds = used.ru_utime + used.ru_stime
+    return f"Used {seconds:.1f} CPU seconds and {peak_mb:.0f} MB, of {asked_mb} MB requested."
+
+
 @contextmanager
 def running(snakemake: Any) -> Iterator[dict[str, Any]]:
     """Yield the job's settings, with warnings and errors going to its log.
@@ -56,6 +65,8 @@ def running(snakemake: Any) -> Iterator[dict[str, Any]]:
         except Exception:
             traceback.print_exc(file=log)
             raise
+        print(_usage(snakemake.resources.get("mem_mb")))
+    gc.freeze()  # Python would otherwise spend a tenth of a short job on collecting at its exit.
 
 
 def excluded(reason: object) -> dict[str, Any]:
