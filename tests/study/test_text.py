@@ -72,3 +72,8 @@ def test_json_with_comments_and_trailing_commas(saved):
 def test_wrong_json_is_named(saved, text, cause):
     with pytest.raises(InputError, match=cause):
         read_json(saved(text))
+
+
+def test_the_french_ligature_of_windows_is_read(tmp_path):
+    (tmp_path / "a.txt").write_text("cœur, œil", encoding="cp1252")
+    assert read_text(tmp_path / "a.txt") == "cœur, œil"

@@ -16,7 +16,7 @@ from dipflow.convert.external import External
 from dipflow.convert.set_writer import write_set
 from dipflow.errors import ConfigError, InputError
 from dipflow.ica.matrices import matrices
-from dipflow.launch.plan import STATE
+from dipflow.launch.folder import STATE
 from dipflow.pipeline.session import Session
 from dipflow.study.bids import Recording, discover
 from dipflow.study.events import read_events
@@ -66,9 +66,12 @@ def _events(
 def _bids_of(results: Path) -> Path:
     try:
         plan = json.loads((results / STATE / "plan.json").read_text(encoding="utf-8"))
-        if Path(plan["paths"]["bids"]).is_dir():
-            return Path(plan["paths"]["bids"])
-    except (OSError, ValueError):
+        was = Path(plan["paths"]["bids"])
+        moved_along = results.resolve() / os.path.relpath(was, plan["out"])
+        for folder in (moved_along, was):
+            if any(folder.glob("sub-*")):
+                return folder
+    except (OSError, ValueError, TypeError):
         pass
     raise ConfigError("The events come from the BIDS folder, which was not found.", "Pass --bids.")
 

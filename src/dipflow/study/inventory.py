@@ -98,6 +98,8 @@ class Inventory:
             return None
         first = self.sessions[stem][0]
         path = self.study.ica.existing.replace("{subject}", first.subject)
+        if first.session is None or self.study.recordings.pool_sessions:
+            path = path.replace("_ses-{session}", "").replace("/ses-{session}/", "/")
         return Path(path.replace("{session}", first.session or ""))
 
 

@@ -24,8 +24,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 # Western text has single accents, never whole words of them; the lone bytes are letters in the
-# DOS and old Mac code pages, and unused or rare in Windows-1252.
-_NOT_WESTERN = re.compile(rb"[\xa1-\xff]{3}|[\x81-\x84\x86-\x90\x98\x9a-\x9f]")
+# DOS and old Mac code pages, and unused or rare in Windows-1252, but for the ligature of French.
+_NOT_WESTERN = re.compile(rb"[\xa1-\xff]{3}|[\x81-\x84\x86-\x90\x98\x9a\x9b\x9d-\x9f]|\x9c(?!u|il)")
 _WESTERN_UTF8 = re.compile(rb"[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\xbf]{2}|\xce\xbc|\xef\xbb\xbf")
 _SAVE_AS_UTF8 = "Save it as UTF-8 text."
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060\x1a\0]|\x1b\\[[0-9;]*m")

@@ -68,6 +68,8 @@ def _describe(error: ErrorDetails) -> tuple[str, str]:
             text = f"A measure needs a kind. {nearest('', QUANTITIES)}"
         case "string_pattern_mismatch":
             text = "A name holds letters, digits, - and _, since it becomes a file name."
+        case _ if given is None:
+            text = "It has no value. Give one, or remove the line."
         case _:
             text = f"{error['msg']}, but it is {str(given)[:60]!r}."
     return ".".join(keys) or "top level", text
