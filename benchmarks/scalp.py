@@ -1,4 +1,4 @@
-"""Find a source that was planted at the scalp, by the whole workflow: python -m benchmarks.scalp DIR
+"""The whole workflow on sources planted at the scalp: python -m benchmarks.scalp DIR
 
 Each cohort has its source at another place, and is simulated in a head that is not the workflow's.
 The same command goes on from where it was stopped.

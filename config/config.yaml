@@ -31,3 +31,7 @@ contrasts:
 
 classifiers:
   is_target: {contrasts: [target_power], folds: 4}
+
+# A taste of the benchmark: a few strong bursts, on a coarse grid. The full protocol is
+# config/studies/benchmark.yaml.
+benchmark: {iterations: 4, amplitude: 2, n_freqs: 12, step: 0.1, k: [9, 11], alpha: 0.05}

@@ -11,6 +11,7 @@ from dipflow.pipeline.gather import gather
 from dipflow.pipeline.job import excluded, running
 from dipflow.pipeline.measure import UNITS
 from dipflow.pipeline.places import stored_grid
+from dipflow.pipeline.position import with_fits
 from dipflow.seeds import derive
 from dipflow.study.config.contrasts import Contrast
 
@@ -37,6 +38,7 @@ with running(snakemake) as job:
             "means": findings.value_table(sample, outcome, contrast.cells, undirected, seed),
             "coverage": sample.coverage.drop(columns=["to", "from"], errors="ignore"),
         }
+        tables["clusters"] = with_fits(tables["clusters"], sample, outcome, design, job, seed)
         arrays = findings.result_arrays(sample, outcome, unit)
         if job["space"] == "voxel":
             maps = findings.voxel_maps(sample, outcome, len(sample.coverage))

@@ -43,7 +43,6 @@ def with_fits(
     outcome: Outcome,
     design: Design,
     job: Mapping[str, Any],
-    cohort: Cohort,
     seed: int,
 ) -> pd.DataFrame:
     """A voxel contrast's clusters with `COLUMNS` (mm), which are filled where the fit is good.
@@ -54,7 +53,7 @@ def with_fits(
         return clusters
     fits = np.full((len(clusters), len(COLUMNS)), np.nan)
     if design.predictor is None and not design.omnibus and outcome.significant.any():
-        positions, effects = _components(sample, design, job, cohort)
+        positions, effects = _components(sample, design, job, Cohort())
         for row in np.flatnonzero(clusters["significant"]) if len(positions) else ():
             inside = outcome.labels == clusters["cluster"].iloc[row]
             places = inside.any(axis=(1, 2))

@@ -88,7 +88,7 @@ def _power(power: pd.DataFrame) -> Drawn:
 
 
 def figures(folder: Path) -> dict[str, Drawn]:
-    """By name, each figure of `group/benchmark` with its numbers and caption; none if it is empty."""
+    """By name, each figure of `group/benchmark` that has data, with its numbers and caption."""
     summary, fading, power, iterations = (
         store.read_table(Path(folder) / f"{name}.tsv")
         for name in ("summary", "fading", "power", "iterations")
