@@ -74,6 +74,8 @@ class Results:
         """One subject's measure on all kept trials, over condition, unit, freq and time."""
         own = self._subject(subject)
         _one_of(measure, list(self.config["measures"]), "measure")
+        if not own.trials["usable"]:
+            raise UnusableError(f"{subject} has no '{measure}'. {own.trials['reason']}")
         found = store.read_arrays(own.path(layout.MEASURE, measure=measure))
         if "reason" in found.attrs:
             raise UnusableError(f"{subject} has no '{measure}'. {found.attrs['reason']}")
@@ -110,6 +112,6 @@ class Results:
 
     @staticmethod
     def _usable(result: Result) -> Result:
-        if not result.record.get("usable", True):
+        if not result.usable:
             raise UnusableError(f"'{result.name}' was not run. {result.record['reason']}")
         return result

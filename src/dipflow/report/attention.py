@@ -9,7 +9,7 @@ import pandas as pd
 
 from dipflow.measures.mvar_checks import RATIO_LIMIT
 from dipflow.report import wording as say
-from dipflow.report.stored import ID, Result, Stored, Subject
+from dipflow.report.stored import Result, Stored, Subject
 
 # A quantity in a sentence; the digits in a name such as C3 or run-03 are none.
 _NUMBER = re.compile(r"(?<![\w.-])(\d+(?:\.\d+)?)(?![\w-])")
@@ -94,13 +94,13 @@ def _of_measures(stored: Stored) -> Notes:
             )
         if row.get("disconnected_graphs", 0) > 0:
             texts.append(
-                f"In '{name}', {row['disconnected_graphs']:.0f} graphs of a condition fall apart at "
-                "their density. Their path length counts only the pairs that are joined."
+                f"In '{name}', {row['disconnected_graphs']:.0f} graphs of a condition fall apart "
+                "at their density. Their path length counts only the pairs that are joined."
             )
         yield from ((row["subject"], text) for text in texts)
 
 
-def _roll_offs(stored: Stored) -> Iterator[str]:
+def roll_offs(stored: Stored) -> Iterator[str]:
     """Filters that bend the spectrum in an aperiodic fit, or within a window's width of it."""
     cleaning = stored.study["cleaning"]
     mains = {subject.cleaning.get("line_noise") for subject in stored.subjects} - {None}
@@ -132,11 +132,10 @@ def of_result(result: Result) -> Iterator[str]:
             for note in result.table(stem).get("note", pd.Series()).dropna().unique():
                 yield f"A test could not be run. {note}"
     for visit in record.get("visits", []):
-        who = " ".join(filter(None, (visit[ID], visit.get("session"))))
         if not visit["usable"]:
-            yield f"{who} was left out. {visit['reason']}"
+            yield f"{say.visit(visit)} was left out. {visit['reason']}"
         elif dropped := visit["model"]["dropped_bands"]:
-            bands = say.listed(say.span(*band) for band in dropped)
+            bands = say.listed(say.extent(band) for band in dropped)
             yield f"The bands {bands} Hz reach the Nyquist frequency and were dropped."
 
 
@@ -147,7 +146,7 @@ def notes(stored: Stored) -> list[Note]:
         for row in stored.sessions[~stored.sessions["included"]].itertuples():
             excluded.append((Subject(stored.root, row.stem).name, f"Excluded: {row.reason}"))
     results = [(name, text) for name, found in stored.results.items() for text in of_result(found)]
-    study = [("", text) for text in _roll_offs(stored)]
+    study = [("", text) for text in roll_offs(stored)]
     if stored.clustering and not stored.clustering["usable"]:
         study.append(("", f"Components were not clustered. {stored.clustering['reason']}"))
     own = [(subject.name, text) for subject in stored.subjects for text in _of_subject(subject)]

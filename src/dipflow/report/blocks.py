@@ -10,7 +10,11 @@ from dipflow.report import wording as say
 from dipflow.report.drawing import Plot
 
 _MOST_ROWS = 200
+_SHARES = ("recall", "precision", "detection", "region_match", "tf_overlap")
 _HEADS = {
+    "n_events": "events",
+    "n_trials": "trials",
+    "latency": "latency (s)",
     "participant_id": "subject",
     "n_subjects": "subjects",
     "n_components": "components",
@@ -91,6 +95,10 @@ def _formatted(column: str, value: Any) -> tuple[str, float | None]:
         return value, None
     if column in ("p", "p_fdr", "p_uncorrected", "corrected p"):
         return say.p_value(value), value
+    if column.removeprefix("chance_") in _SHARES:
+        return say.percent(value), value
+    if column in ("latency", "r", "epsilon", "partial_eta_squared"):
+        return f"{value:.2f}", value
     if column.removeprefix("fit_") in ("x", "y", "z"):
         return str(round(value)), value
     return say.number(value), value
@@ -110,6 +118,7 @@ class Drawn:
     svg: bytes
     caption: str
     file: str
+    folded_as: str
 
 
 Block = Text | Table | Plot | Drawn | Explorer

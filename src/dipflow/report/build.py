@@ -1,6 +1,7 @@
 """Write `report.html`, and the folder `report` with its figures, methods and subject pages."""
 
 import base64
+import re
 import shutil
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 
 import jinja2
 import pandas as pd
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from dipflow import layout, store
 from dipflow.report import attention, cards, drawing, people, sections, shapes, summary
@@ -20,7 +21,7 @@ from dipflow.report.stored import Stored, Subject
 
 FOLDER = "report"
 MOST_BYTES = 30_000_000
-_EXPLORER_BYTES = 14_000_000
+_EXPLORER_BYTES = 17_000_000
 _CLUSTERS_UP_FRONT = 4
 
 
@@ -49,7 +50,9 @@ class _Files:
         for block in section.blocks:
             if isinstance(block, drawing.Plot):
                 svg, name = drawing.to_svg(block.figure), f"{section.id}/{say.slug(block.name)}"
-                block = Drawn(svg, block.caption, self.figure(name, svg, block.numbers))
+                block = Drawn(
+                    svg, block.caption, self.figure(name, svg, block.numbers), block.folded_as
+                )
             blocks.append(block)
         return replace(section, blocks=blocks)
 
@@ -62,6 +65,12 @@ class _SubjectPage:
     sheet_file: str = ""
 
 
+def _unbroken(text: str) -> Markup:
+    """The escaped text, with no line break inside a range such as 8-13 Hz."""
+    pattern = rf"[\d.]+{say.DASH}[\d.]+(%| Hz| s\b)?"
+    return Markup(re.sub(pattern, r'<span class="range">\g<0></span>', escape(text)))
+
+
 def _templates() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("assets")),
@@ -72,6 +81,7 @@ def _templates() -> jinja2.Environment:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.filters["base64"] = lambda data: Markup(base64.b64encode(data).decode())
+    environment.filters["unbroken"] = _unbroken
     environment.filters["kind"] = lambda block: type(block).__name__
     environment.globals |= {
         "result_id": result_id,
@@ -100,9 +110,14 @@ def _subject_page(
 
 
 def _sections(stored: Stored, files: _Files) -> list[Section]:
-    budget = _EXPLORER_BYTES / max(1, len(stored.of_kind("contrasts")))
+    sizes = {
+        contrast.name: (stored.root / contrast.file("result.nc")).stat().st_size
+        for contrast in stored.usable("contrasts")
+    }
+    shares = {name: size / sum(sizes.values()) for name, size in sizes.items()}
     found = [
-        files.saved(sections.result_section(stored, r, budget)) for r in stored.results.values()
+        files.saved(sections.result_section(stored, result, _EXPLORER_BYTES * shares.get(name, 0)))
+        for name, result in stored.results.items()
     ]
     if stored.benchmark:
         found.append(files.saved(sections.benchmark_section(stored)))
@@ -144,6 +159,7 @@ def _page(stored: Stored, files: _Files) -> str:
     context: dict[str, Any] = {
         "title": stored.study["name"],
         "cohort": summary.cohort_sentence(stored),
+        "caution": say.SIMULATED if stored.simulated else "",
         "findings": summary.findings(stored),
         "overview": _overview(stored),
         "notes": attention.notes(stored),

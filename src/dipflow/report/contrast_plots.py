@@ -1,4 +1,4 @@
-"""The figures of a contrast: its clusters, the places that hold them, and its coverage."""
+"""The figures of a contrast: its clusters and the places that hold them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,10 +10,8 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
 
 from dipflow.report import drawing as draw
-from dipflow.report import shapes
 from dipflow.report import wording as say
 from dipflow.report.drawing import Plot
 from dipflow.report.stored import ID, XYZ, Result, Stored
@@ -21,6 +19,7 @@ from dipflow.report.stored import ID, XYZ, Result, Stored
 VOXEL_MM = 8
 MOST_CLUSTERS = 8
 MOST_MAPS = 48
+_MOST_PANELS = 4
 _MAPS_A_FIGURE = 12
 
 
@@ -75,7 +74,7 @@ class Tested:
     def guard_note(self) -> str:
         if not self.contrast.guard or len(self["time"]) < 2:
             return ""
-        stretch = say.span(*self.contrast.guard, "s")
+        stretch = say.extent(self.contrast.guard, "s")
         return f" Hatched: {stretch}, which the event's own artefact can reach, was not tested."
 
 
@@ -97,7 +96,7 @@ def _map(
         return
     step = (times[-1] - times[0]) / (len(times) - 1)
     extent = (times[0] - step / 2, times[-1] + step / 2, -0.5, len(freqs) - 0.5)
-    axes.imshow(values, scale.cmap, scale.norm, origin="lower", aspect="auto", extent=extent)
+    draw.picture(axes, values, scale, origin="lower", aspect="auto", extent=extent)
     column, row = draw.border(inside).T
     axes.plot(times[0] + step * column, row, color=draw.INK, lw=0.9)
     axes.set_yticks(*zip(*draw.freq_ticks(freqs), strict=True))
@@ -200,16 +199,16 @@ def map_plots(tested: Tested) -> Iterator[Plot]:
         if start + len(places) == len(shown) < len(every):
             caption += " The explorer has the rest."
         table = pd.concat(numbers, names=["place"]).reset_index(level=0)
-        yield Plot(
-            f"maps-{start // _MAPS_A_FIGURE + 1}", figure, table, caption + tested.guard_note
-        )
+        more = f"Maps {say.span(start + 1, start + len(places))}" if start else ""
+        name = f"maps-{start // _MAPS_A_FIGURE + 1}"
+        yield Plot(name, figure, table, caption + tested.guard_note, more)
 
 
 def subjects_plot(tested: Tested) -> Plot:
     """Every subject's mean over each of the strongest clusters."""
     contrast, given = tested.contrast, tested.contrast.settings
     means = contrast.table("means")
-    clusters = contrast.significant["cluster"].head(MOST_CLUSTERS)
+    clusters = contrast.significant["cluster"].head(_MOST_PANELS)
     names = [f"cluster {number}" for number in clusters]
     means = means[(means["quantity"] == contrast.record["quantity"]) & means["place"].isin(names)]
     column = given["groups"]["column"] if given["groups"] else given["regression"]
@@ -227,12 +226,13 @@ def subjects_plot(tested: Tested) -> Plot:
         else:
             _by_condition(axes, wide, trait)
         axes.set_title(name)
-    label = f"{say.quantity(contrast)} {contrast.unit.partition('per unit')[0]}".strip()
+    unit = contrast.unit.partition("per unit")[0].strip()
+    label = say.quantity(contrast) + (f" ({unit})" if unit else "")
     for axes in panels[::4]:
         axes.set_ylabel(label)
     caption = (
-        "Each subject's mean over a cluster. The clusters were chosen for their effect, so it looks "
-        "larger here than it would in new data."
+        "Each subject's mean over the strongest clusters. They were chosen for their effect, so "
+        "it looks larger here than it would in new data."
     )
     return Plot("subjects", figure, means, caption)
 
@@ -252,46 +252,3 @@ def _by_condition(axes: Axes, wide: pd.DataFrame, groups: pd.Series | None) -> N
         axes.axhline(0, color=draw.PALE, lw=0.8, zorder=0)
     axes.set_xticks(range(len(ticks)), ticks, rotation=30 if len(ticks) > 3 else 0)
     axes.set_xlim(-0.6, len(ticks) - 0.4)
-
-
-def coverage_plot(contrast: Result) -> Plot:
-    """Where the test had enough subjects to find anything."""
-    coverage, space = contrast.table("coverage"), contrast.record["space"]
-    scale = ScalarMappable(Normalize(0, contrast.record["n_subjects"]), "viridis")
-    nodes, caption = coverage, "Grey: too few subjects, or not asked for, so not tested."
-    if say.has_edges(contrast):
-        keys = ["", *(f"_{axis}" for axis in XYZ)]
-        ends = [
-            coverage[[*(end + key for key in keys), "n_subjects", "tested"]].set_axis(
-                ["place", *XYZ, "n_subjects", "tested"], axis=1
-            )
-            for end in ("source", "target")
-        ]
-        nodes = pd.concat(ends).sort_values(["tested", "n_subjects"]).groupby("place").last()
-        caption = "Each node shows its best covered edge. No edge to anywhere else was tested."
-    nodes = nodes.dropna(subset="x").sort_values("n_subjects", kind="stable")
-    tested, points, counts = (nodes[key].to_numpy() for key in ("tested", XYZ, "n_subjects"))
-    figure = draw.new(2.4, 4 if space == "sensor" else 8.4)
-    if space == "sensor":
-        row, flat = [figure.subplots()], shapes.flatten(points)
-        draw.head(row[0], flat)
-        row[0].scatter(*flat[~tested].T, s=14, c=draw.PALE)
-        row[0].scatter(*flat[tested].T, s=30, c=scale.to_rgba(counts[tested]))
-    elif space == "voxel":
-        row = draw.glass_row(figure)
-        draw.voxels(row, points, np.full(len(points), 0.15), _GREYS, VOXEL_MM)
-        draw.voxels(row, points[tested], counts[tested], scale, VOXEL_MM)
-        caption += (
-            " Each view shows the best voxel along its line of sight; the explorer has slices."
-        )
-    else:
-        row = draw.glass_row(figure)
-        draw.dots(row, points[~tested], s=24, c=draw.PALE)
-        draw.dots(row, points[tested], s=60, c=scale.to_rgba(counts[tested]), edgecolors="white")
-    draw.colour_bar(scale, row, "subjects")
-    return Plot(
-        "coverage", figure, coverage, f"Coverage: the subjects with data at each place. {caption}"
-    )
-
-
-_GREYS = ScalarMappable(Normalize(0, 1), "Greys")

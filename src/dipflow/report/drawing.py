@@ -6,7 +6,6 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -14,6 +13,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
+from matplotlib.rcsetup import cycler
 
 from dipflow.report import shapes
 from dipflow.report import wording as say
@@ -32,7 +32,7 @@ _STYLE: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.edgecolor": GREY,
-    "axes.prop_cycle": mpl.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "xtick.labelsize": 8,
     "ytick.labelsize": 8,
     "legend.frameon": False,
@@ -46,12 +46,13 @@ _STYLE: Any = {
 
 @dataclass(frozen=True)
 class Plot:
-    """A figure, the numbers that it shows, and how to read it."""
+    """A figure, its numbers, and how to read it. With `folded_as` it starts hidden."""
 
     name: str
     figure: Figure
     numbers: pd.DataFrame
     caption: str
+    folded_as: str = ""
 
 
 def style() -> AbstractContextManager[None]:
@@ -92,6 +93,14 @@ def centred(values: Any) -> ScalarMappable:
     return ScalarMappable(Normalize(-top, top), DIVERGING)
 
 
+def scatter(axes: Axes, points: np.ndarray, **look: Any) -> None:
+    axes.scatter(points[:, 0], points[:, 1], **look)
+
+
+def picture(axes: Axes, values: Any, scale: Any, **look: Any) -> Any:
+    return axes.imshow(values, scale.cmap, scale.norm, **look)
+
+
 def colour_bar(scale: ScalarMappable, axes: Sequence[Axes], label: str) -> None:
     figure: Any = axes[0].get_figure()
     height = figure.get_figure(root=True).get_figheight()
@@ -123,7 +132,7 @@ def glass_row(figure: Any, more: Sequence[float] = ()) -> list[Axes]:
 
 def dots(row: Sequence[Axes], points: np.ndarray, **look: Any) -> None:
     for axes, view in zip(row, shapes.VIEWS, strict=False):
-        axes.scatter(*points[:, view.axes].T, **{"zorder": 3, "linewidths": 0.4} | look)
+        scatter(axes, points[:, view.axes], **{"zorder": 3, "linewidths": 0.4} | look)
 
 
 def voxels(
@@ -138,7 +147,7 @@ def voxels(
         image = np.full((line.max() + 1, column.max() + 1), np.nan)
         image[line, column] = values[order]
         extent = tuple(np.column_stack([low - step / 2, high + step / 2]).ravel())
-        axes.imshow(image, scale.cmap, scale.norm, origin="lower", extent=extent, zorder=1)
+        picture(axes, image, scale, origin="lower", extent=extent, zorder=1)
         axes.set(xlim=view.limits[:2], ylim=view.limits[2:])
 
 
@@ -159,13 +168,13 @@ def scalp(
     if known.sum() >= 8:
         radius = shapes.cap_radius(flat[known])
         (image,) = shapes.scalp_images(flat[known], values[None, known], 96)
-        shown = axes.imshow(image, scale.cmap, scale.norm, extent=(-radius, radius) * 2)
+        shown = picture(axes, image, scale, extent=(-radius, radius) * 2)
         shown.set_clip_path(Circle((0, 0), radius, transform=axes.transData))
-        axes.scatter(*flat[known].T, s=2, c=INK, linewidths=0)
+        scatter(axes, flat[known], s=2, c=INK, linewidths=0)
     else:
-        axes.scatter(*flat[known].T, s=60, c=scale.to_rgba(values[known]), edgecolors=GREY)
+        scatter(axes, flat[known], s=60, c=scale.to_rgba(values[known]), edgecolors=GREY)
     if marked is not None:
-        axes.scatter(*flat[marked].T, s=16, c="white", edgecolors=INK, linewidths=0.7, zorder=3)
+        scatter(axes, flat[marked], s=16, c="white", edgecolors=INK, linewidths=0.7, zorder=3)
     head(axes, flat[known] if known.sum() >= 8 else flat)
 
 

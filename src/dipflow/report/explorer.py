@@ -47,6 +47,22 @@ def _digits(values: np.ndarray, wanted: int) -> int:
     return wanted - 1 - math.floor(math.log10(top))
 
 
+def _limit(values: np.ndarray, significant: np.ndarray) -> float:
+    """The end of a colour scale. A few wild values, where subjects are few, must not set it."""
+    sizes = np.abs(values[significant] if significant.any() else values[np.isfinite(values)])
+    top = np.quantile(sizes, 0.99 if significant.any() else 0.9995) if len(sizes) else 0
+    return float(f"{top:.2g}") or 1
+
+
+def _start(tested: Tested) -> tuple[int, float, float]:
+    """The place, frequency and time of the peak of the first cluster, significant or not."""
+    sizes = np.nan_to_num(np.abs(tested["statistic"]))
+    if (first := tested["cluster"] == 1).any():
+        sizes *= first
+    place, freq, time = np.unravel_index(sizes.argmax(), sizes.shape)
+    return int(place), tested["freq"][freq], tested["time"][time]
+
+
 def _maps(tested: Tested, budget: float) -> dict[str, Any]:
     """The maps within about `budget` characters: with a digit less, then with fewer points."""
     arrays = {"statistic": tested["statistic"], "effect": tested["effect"]}
@@ -70,6 +86,7 @@ def _maps(tested: Tested, budget: float) -> dict[str, Any]:
         "freqs": tested["freq"][:: strides[0]],
         "times": tested["time"][:: strides[1]],
         "thinned": strides != [1, 1],
+        "limits": {key: _limit(array, tested.labels > 0) for key, array in arrays.items()},
         "digits": {key: digits[key] - coarse for key in arrays},
         "packed": {key: pack(array[keep], steps[key]) for key, array in arrays.items()}
         | {"cluster": pack(np.minimum(tested.labels[keep], 2**15 - 1))},
@@ -95,7 +112,7 @@ def _carriers(tested: Tested, nodes: list[str]) -> dict[str, Any] | None:
         for subject in stored.subjects:
             if subject.stem in stems.values:
                 path = subject.path(layout.MEASURE, measure=contrast.settings["measure"])
-                found = store.read_arrays(path, without=("flow",)).get("source", [])
+                found: Any = store.read_arrays(path, without=("flow",)).get("source", [])
                 modelled |= {(subject.stem, int(number)) for number in found}
         table = table[pd.MultiIndex.from_frame(table[["stem", "component"]]).isin(modelled)]
     if space == "cluster":
@@ -111,7 +128,7 @@ def _carriers(tested: Tested, nodes: list[str]) -> dict[str, Any] | None:
             rows = np.flatnonzero(contrast.table("coverage")["tested"])
         else:
             atlas = Atlas.from_arrays(store.read_bundle(stored.root / layout.ATLAS))
-            density, rows = region_density(density, atlas), [atlas.names.index(n) for n in nodes]
+            density, rows = region_density(density, atlas), pd.Index(atlas.names).get_indexer(nodes)
         mass = density[rows] if isinstance(density, np.ndarray) else density[rows].toarray()
     totals = pd.DataFrame(mass.T).groupby(table["stem"].to_numpy()).transform("sum").to_numpy().T
     shares = np.divide(100 * mass, totals, out=np.zeros(mass.shape), where=totals > 0)
@@ -178,6 +195,7 @@ def explorer_data(tested: Tested, budget: float) -> dict[str, Any]:
             "total": contrast.record["n_subjects"],
             "p": contrast.significant["p"].map(say.p_is).tolist(),
             "peaks": list(zip(peaks["cluster"], rows, peaks["freq"], peaks["time"], strict=True)),
+            "start": _start(tested),
             "ticks": draw.freq_ticks(maps["freqs"]),
             "spectral": contrast.measure["kind"] != "erp",
             "timed": "baseline" in contrast.measure,

@@ -1,5 +1,7 @@
 """The figures of a contrast on edges: the network, the connectome ring, outflow and inflow."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.collections import LineCollection
@@ -50,17 +52,17 @@ def network_plot(tested: Tested) -> Plot:
     for axes, flat in zip(row, flats, strict=True):
         if directed:
             for (start, end), colour in zip(flat[pairs], colours, strict=True):
-                look = {"arrowstyle": "-|>", "connectionstyle": "arc3,rad=0.15", "zorder": 3}
-                sizes = {"mutation_scale": 11, "shrinkA": 6, "shrinkB": 6, "lw": 1.2}
+                look: Any = {"arrowstyle": "-|>", "connectionstyle": "arc3,rad=0.15", "zorder": 3}
+                sizes: Any = {"mutation_scale": 11, "shrinkA": 6, "shrinkB": 6, "lw": 1.2}
                 axes.add_artist(FancyArrowPatch(start, end, color=colour, **look, **sizes))
         else:
             axes.add_collection(LineCollection(list(flat[pairs]), colors=colours, lw=1, zorder=3))
         at = flat[nodes.index.get_indexer(named)]
-        axes.scatter(
-            *at.T, s=110 if numbered else 16, c="white", edgecolors=draw.INK, lw=0.6, zorder=4
+        draw.scatter(
+            axes, at, s=110 if numbered else 16, c="white", edgecolors=draw.INK, lw=0.6, zorder=4
         )
-        for number, point in enumerate(at if numbered else [], 1):
-            axes.text(*point, str(number), ha="center", va="center_baseline", size=6.5, zorder=5)
+        for number, (x, y) in enumerate(at if numbered else [], 1):
+            axes.text(x, y, str(number), ha="center", va="center_baseline", size=6.5, zorder=5)
     if numbered:
         keys = [row[0].plot([], [], ls="")[0] for _ in named]
         texts = [f"{number}  {name}" for number, name in enumerate(named, 1)]
@@ -68,7 +70,10 @@ def network_plot(tested: Tested) -> Plot:
             keys, texts, loc="outside lower center", ncols=4, handlelength=0, labelspacing=0.3
         )
     draw.colour_bar(scale, row, statistic := tested.contrast.record["statistic"])
-    caption = f"{say.capital(say.count(len(every), 'significant edge'))}, by their most extreme {statistic}."
+    caption = (
+        f"{say.capital(say.count(len(every), 'significant edge'))}, by their most extreme "
+        f"{statistic}."
+    )
     if len(edges) < len(every):
         caption += f" The strongest {len(edges)} are drawn."
     if directed:
@@ -97,7 +102,7 @@ def connectome_plot(tested: Tested) -> Plot:
     shades = [draw.INK if links else draw.PALE for links in degree]
     axes.scatter(at["x"], at["y"], s=8 + 60 * degree / degree.max(), c=shades, zorder=3)
     for name, (x, y) in at.iterrows():
-        look = {"ha": "right" if x < 0 else "left", "va": "center", "rotation_mode": "anchor"}
+        look: Any = {"ha": "right" if x < 0 else "left", "va": "center", "rotation_mode": "anchor"}
         turn, shade = (
             np.degrees(angle[name]) - 180 * (x < 0),
             draw.INK if degree[name] else "#9aa1ab",
@@ -130,7 +135,7 @@ def flow_plot(tested: Tested) -> Plot:
     for axes, (name, table) in zip(panels, sums.items(), strict=True):
         table = table.loc[table.abs().sum(axis=1).sort_values(ascending=False, kind="stable").index]
         extent = (times[0] - half, times[-1] + half, len(table) - 0.5, -0.5)
-        axes.imshow(table, scale.cmap, scale.norm, aspect="auto", extent=extent)
+        draw.picture(axes, table, scale, aspect="auto", extent=extent)
         axes.set_yticks(range(len(table)), table.index)
         axes.set(title=name, xlabel="time (s)")
         draw.guarded(axes, tested.contrast.guard)

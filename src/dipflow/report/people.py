@@ -21,10 +21,17 @@ def subject_id(subject: Subject) -> str:
 
 
 def outlying(values: pd.Series) -> pd.Series:
-    """Over three robust deviations from the median, which are at least half the usual ones."""
+    """Over three robust deviations from the median, and over both a tenth of it and one unit."""
     distance = (values - values.median()).abs()
     spread = max(_MAD_TO_SD * distance.median(), values.std() / 2)
-    return (distance > _OUTLYING_SD * spread) & (values.count() >= _FEWEST_TO_COMPARE)
+    trifle = max(1, abs(values.median()) / 10)
+    return (distance > max(_OUTLYING_SD * spread, trifle)) & (values.count() >= _FEWEST_TO_COMPARE)
+
+
+def _fit_error(cleaning: dict[str, Any]) -> float | None:
+    """A standard cap fits the template by definition, which says nothing of the subject."""
+    fit = cleaning["registration"]
+    return None if fit["method"] == "template" else fit["error_mm"]
 
 
 def _quality(stored: Stored, subject: Subject) -> dict[str, Any]:
@@ -33,16 +40,17 @@ def _quality(stored: Stored, subject: Subject) -> dict[str, Any]:
     if not record["usable"]:
         return row
     own = stored.components[(stored.components["stem"] == subject.stem) & stored.components["kept"]]
+    trials = [status[f"trials_{name}"] for name in stored.study["conditions"]]
     return row | {
         "clean minutes": record["seconds"]["clean"] / 60,
         "bad channels": len(record["bad_channels"]),
         "% repaired": round(100 * record["share_repaired"], 1),
         "% removed": round(100 * record["share_removed"], 1),
-        "electrode fit (mm)": record["registration"]["error_mm"],
+        "electrode fit (mm)": _fit_error(record),
         "ICA iterations": subject.decomposition.get("n_iterations"),
         "kept components": status["n_components"],
         "median RV (%)": round(100 * own["residual_variance"].astype(float).median(), 1),
-        **{f"{name} trials": status[f"trials_{name}"] for name in stored.study["conditions"]},
+        "fewest trials": min(trials, default=None),
     }
 
 
@@ -54,7 +62,7 @@ def quality_table(stored: Stored) -> Table:
         frame,
         caption="Click a heading to sort, or a subject to open it. Shaded values lie over three "
         "robust standard deviations from the median; that excludes nobody. RV is the residual "
-        "variance of the kept dipoles.",
+        "variance of the kept dipoles, and trials are those of the subject's smallest condition.",
         links=[subject_id(subject) for subject in stored.subjects],
         marks=frame.select_dtypes("number").apply(outlying),
     )
@@ -112,8 +120,7 @@ def _left_out_of_results(stored: Stored) -> pd.DataFrame:
 def left_out(stored: Stored) -> Section:
     sessions = stored.sessions
     cleaned = [subject for subject in stored.subjects if subject.cleaning["usable"]]
-    stems = set(sessions.loc[sessions["included"], "stem"])
-    included = [subject for subject in stored.subjects if subject.stem in stems]
+    stems = [subject.stem for subject in stored.included]
     minutes = [
         sum(s.cleaning["seconds"][key] for s in cleaned) / 60 for key in ("recorded", "clean")
     ]
@@ -122,10 +129,10 @@ def left_out(stored: Stored) -> Section:
     good = sum(len(subject.cleaning["channels"]) for subject in cleaned)
     blocks: list[Block] = [
         Text(
-            f"{stored.inclusion['included'].sum()} of {say.count(len(stored.inclusion), 'subject')} "
-            f"were included. Cleaning took {say.count(recordings, 'recording')}, and kept "
-            f"{minutes[1]:.0f} of their {minutes[0]:.0f} minutes and {good:,} of {good + bad:,} "
-            "channels.",
+            f"{stored.inclusion['included'].sum()} of "
+            f"{say.count(len(stored.inclusion), 'subject')} were included. Cleaning took "
+            f"{say.count(recordings, 'recording')}, and kept {minutes[1]:.0f} of their "
+            f"{minutes[0]:.0f} minutes and {good:,} of {good + bad:,} channels.",
             "lead",
         )
     ]
@@ -139,7 +146,10 @@ def left_out(stored: Stored) -> Section:
             layout.INCLUSION,
         ),
         Table("Components of the included subjects", _component_table(components)),
-        Table("Trials of the included subjects, and why some were dropped", _trial_table(included)),
+        Table(
+            "Trials of the included subjects, and why some were dropped",
+            _trial_table(stored.included),
+        ),
         Table("Subjects in each result", _left_out_of_results(stored)),
     ]
     if stored.clustering and (skipped := stored.clustering.get("left_out")):
@@ -158,13 +168,14 @@ def _by_reason(reasons: dict[str, str]) -> str:
 def _facts(subject: Subject) -> list[str]:
     record, ica = subject.cleaning, subject.decomposition
     fit, variance = record["registration"], record["percent_variance_removed"]
-    error = f", {fit['error_mm']:.1f} mm off" if say.known(fit["error_mm"]) else ""
+    error = f", {fit['error_mm']:.1f} mm off" if say.known(_fit_error(record)) else ""
     facts = [
         f"{say.count(len(record['recordings']), 'recording')} at {record['sfreq']:g} Hz, with "
         f"{record['seconds']['clean']:.0f} of {record['seconds']['recorded']:.0f} s left. "
         f"{record['share_repaired']:.1%} was repaired and {record['share_removed']:.1%} removed. "
         f"Repair took away {say.number(variance['asr'])}% of the variance, and with the removed "
-        f"windows {say.number(variance['windows'])}%. Electrodes were placed by {fit['method']}{error}.",
+        f"windows {say.number(variance['windows'])}%. Electrodes were placed by "
+        f"{fit['method']}{error}.",
         f"Bad channels: {_by_reason(record['bad_channels'])}. "
         f"Other channels left out: {_by_reason(record['other_channels'])}.",
     ]
@@ -172,7 +183,10 @@ def _facts(subject: Subject) -> list[str]:
         course = f"taken from {ica.get('file')}"
         if "n_iterations" in ica:
             ending = "converged after" if ica["converged"] else "stopped at its limit of"
-            course = f"by {ica['method']}, which {ending} {ica['n_iterations']} iterations"
+            course = (
+                f"by {ica['method'].replace('amica', 'AMICA')}, which {ending} "
+                f"{ica['n_iterations']} iterations"
+            )
         facts.append(f"{ica['rank']} components, {course}. Code for overrides: {ica['code']}.")
     return facts
 
@@ -194,5 +208,7 @@ def subject_blocks(stored: Stored, subject: Subject) -> list[Block]:
     for name, own in checks.groupby("measure", sort=False):
         own = own.drop(columns="measure").dropna(axis=1, how="all")
         if set(own) - {"condition", "n_trials"}:
-            blocks.append(Table(f"Checks of {name}", own))
+            blocks.append(
+                Table(f"Checks of {name}", own[sorted(own, key=lambda c: c != "condition")])
+            )
     return blocks

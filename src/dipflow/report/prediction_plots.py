@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 
 from dipflow.report import drawing as draw
 from dipflow.report import wording as say
 from dipflow.report.drawing import Plot
 from dipflow.report.stored import ID, Result
 
-_MOST_CHANNEL_NAMES = 20
+_MOST_LINES, _MOST_CHANNEL_NAMES = 7, 20
 
 
 def roc_plot(classifier: Result) -> Plot:
@@ -31,13 +33,16 @@ def roc_plot(classifier: Result) -> Plot:
     for index, first in enumerate((True, False)):
         odds = own.loc[own["is_first"] == first, "log_odds"]
         right.scatter(odds, index + np.linspace(-0.2, 0.2, len(odds)), s=16, color=draw.COLOURS[0])
+    right.set_xscale("symlog", linthresh=10)
+    right.xaxis.set_major_formatter("{x:g}")
     right.axvline(0, color=draw.GREY, lw=0.8)
     right.set_yticks([0, 1], classes)
     right.set(xlabel=f"log odds of {classes[0]} ({scheme})", ylim=(1.6, -0.6))
     numbers = pd.concat({"roc": roc, "log_odds": own}, names=["panel"]).reset_index(level=0)
     caption = (
-        f"Left: ROC curves, with {classes[0]} as the positive class. Right: each scored subject by "
-        f"true class; a dot right of the line is called {classes[0]}."
+        f"Left: ROC curves, with {classes[0]} as the positive class. Right: each scored subject "
+        f"by true class; a dot right of the line is called {classes[0]}. The axis is logarithmic "
+        "beyond ±10."
     )
     return Plot("roc", figure, numbers, caption)
 
@@ -56,7 +61,8 @@ def contribution_plots(classifier: Result) -> Iterator[Plot]:
         at = own["feature"] + (index - (len(schemes) - 1) / 2) * height
         axes.barh(at, own["evidence"], height, label=say.SCHEMES[str(scheme)])
     names = [
-        f"{f.contrast}: {f.region}, {say.span(f.fmin, f.fmax, 'Hz')}, {say.span(f.tmin, f.tmax, 's')}"
+        f"{f.contrast}: {f.region}, {say.span(f.fmin, f.fmax, 'Hz')}, "
+        f"{say.span(f.tmin, f.tmax, 's')}"
         for f in features.itertuples()
     ]
     axes.axvline(0, color=draw.GREY, lw=0.8)
@@ -64,14 +70,10 @@ def contribution_plots(classifier: Result) -> Iterator[Plot]:
     axes.set(xlabel="mean log likelihood ratio for the true class", ylim=(len(names) - 0.4, -0.6))
     figure.legend(loc="outside upper right", ncols=2)
     caption = (
-        "What each feature of the saved model contributes; a positive value helps. The nested folds "
-        "each find features of their own, which are in contributions.tsv."
+        "What each feature of the saved model contributes; a positive value helps. The nested "
+        "folds each find features of their own, which are in contributions.tsv."
     )
     yield Plot("contributions", figure, evidence, caption)
-
-
-def visit_name(visit: dict[str, Any]) -> str:
-    return " ".join(filter(None, (visit[ID], visit.get("session"))))
 
 
 def _of_visit(table: pd.DataFrame, visit: dict[str, Any]) -> pd.DataFrame:
@@ -80,32 +82,49 @@ def _of_visit(table: pd.DataFrame, visit: dict[str, Any]) -> pd.DataFrame:
     ]
 
 
-def r_squared_plot(detector: Result, visits: list[dict[str, Any]], name: str) -> Plot:
-    spectra = detector.table("spectra").astype({"channel": str})
+def _spectra(axes: Axes, visit: dict[str, Any], rows: pd.DataFrame, scale: ScalarMappable) -> None:
+    """A line for each channel, or an image if there are many; the chosen bands are marked."""
+    channels, freqs, bands = visit["channels"], rows["freq"].unique(), visit["model"]["features"]
+    values = rows["signed_r2"].to_numpy().reshape(len(channels), -1)
+    axes.set(title=say.visit(visit), xlabel="frequency (Hz)")
+    if len(channels) <= _MOST_LINES:
+        axes.axhline(0, color=draw.PALE, lw=0.8)
+        axes.plot(freqs, values.T, label=channels)
+        for band in bands:
+            shade = draw.colour(band["channel"])
+            axes.axvspan(band["low"], band["high"], color=shade, alpha=0.12, lw=0)
+        return
+    half = (freqs[-1] - freqs[0]) / max(1, len(freqs) - 1) / 2
+    extent = (freqs[0] - half, freqs[-1] + half, len(channels) - 0.5, -0.5)
+    draw.picture(axes, values, scale, aspect="auto", extent=extent)
+    for band in bands:
+        x, y = np.array([band["low"], band["high"]]), band["channel"] + np.array([-0.5, 0.5])
+        axes.plot(x[[0, 1, 1, 0, 0]], y[[0, 0, 1, 1, 0]], color=draw.INK, lw=1)
+    every = -(-len(channels) // _MOST_CHANNEL_NAMES)
+    axes.set_yticks(range(0, len(channels), every), channels[::every])
+
+
+def r_squared_plot(detector: Result, visits: list[dict[str, Any]]) -> Plot:
+    """Of one subject, whose visits share their channels."""
+    spectra, channels = detector.table("spectra"), visits[0]["channels"]
     parts = [_of_visit(spectra, visit) for visit in visits]
-    scale = draw.centred(pd.concat(parts)["signed_r2"])
-    figure, panels = draw.panels(len(visits), 3, 2.4 if len(visits[0]["channels"]) < 13 else 3.2)
+    scale, few = draw.centred(pd.concat(parts)["signed_r2"]), len(channels) <= _MOST_LINES
+    figure, panels = draw.panels(len(visits), 4 if few else 2, 1.9 if few else 3.2, sharey=True)
     for axes, visit, own in zip(panels, visits, parts, strict=True):
-        channels, freqs = visit["channels"], own["freq"].unique()
-        half = (freqs[-1] - freqs[0]) / max(1, len(freqs) - 1) / 2
-        extent = (freqs[0] - half, freqs[-1] + half, len(channels) - 0.5, -0.5)
-        image = own["signed_r2"].to_numpy().reshape(len(channels), -1)
-        axes.imshow(image, scale.cmap, scale.norm, aspect="auto", extent=extent)
-        for band in visit["model"]["features"]:
-            x, y = np.array([band["low"], band["high"]]), band["channel"] + np.array([-0.5, 0.5])
-            axes.plot(x[[0, 1, 1, 0, 0]], y[[0, 0, 1, 1, 0]], color=draw.INK, lw=1)
-        every = -(-len(channels) // _MOST_CHANNEL_NAMES)
-        axes.set_yticks(range(0, len(channels), every), channels[::every])
-        axes.set(title=visit_name(visit), xlabel="frequency (Hz)")
-    draw.colour_bar(scale, panels, "signed r²")
+        _spectra(axes, visit, own, scale)
+    if few:
+        panels[0].set_ylabel("signed r²")
+        figure.legend(panels[0].lines[1:], channels, loc="outside right center")
+    else:
+        draw.colour_bar(scale, panels, "signed r²")
     caption = (
-        "Signed r² of events against baseline over the whole visit; red is more power in events. "
-        "Boxes are the bands that training chose, from the start of the visit alone."
+        "Signed r² of events against baseline over the whole visit; positive is more power in "
+        "events. The marked bands are those that training chose, from the start of the visit alone."
     )
-    return Plot(f"{name}-r_squared", figure, pd.concat(parts), caption)
+    return Plot(f"{visits[0][ID]}-r_squared", figure, pd.concat(parts), caption)
 
 
-def detections_plot(detector: Result, visits: list[dict[str, Any]], name: str) -> Plot:
+def detections_plot(detector: Result, visits: list[dict[str, Any]]) -> Plot:
     detections, parts = detector.table("detections"), []
     figure, panels = draw.panels(len(visits), 1, 1.3)
     for axes, visit in zip(panels, visits, strict=True):
@@ -120,14 +139,14 @@ def detections_plot(detector: Result, visits: list[dict[str, Any]], name: str) -
         for index, (row, spans) in enumerate(rows.items()):
             axes.broken_barh(spans, (index - 0.35, 0.7), color=shades[row], lw=0.2)
             table = pd.DataFrame(spans, columns=["onset", "duration"], dtype=float)
-            parts.append(table.assign(visit=visit_name(visit), row=row))
+            parts.append(table.assign(visit=say.visit(visit), row=row))
         axes.axvspan(0, start, color="#eceef1", lw=0, zorder=0)
         axes.set_yticks(range(len(rows)), list(rows))
         axes.set(xlim=(0, stop), ylim=(len(rows) - 0.4, -0.6))
-        axes.set_title(visit_name(visit), loc="left")
+        axes.set_title(say.visit(visit), loc="left")
     panels[-1].set_xlabel("time (s)")
     caption = (
         "Events, and the detections of the detector retrained at that visit or fixed from the "
         "first. The grey stretch was used for training and is not scored."
     )
-    return Plot(f"{name}-detections", figure, pd.concat(parts), caption)
+    return Plot(f"{visits[0][ID]}-detections", figure, pd.concat(parts), caption)

@@ -1,6 +1,7 @@
 """The part of the report that each result gets. Figures are drawn when a part is asked for."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 
@@ -17,12 +18,13 @@ from dipflow.report import (
 from dipflow.report import wording as say
 from dipflow.report.blocks import Block, Explorer, Section, Table, Text, result_id
 from dipflow.report.contrast_plots import MOST_CLUSTERS, Tested
+from dipflow.report.coverage_plot import coverage_plot
 from dipflow.report.drawing import Plot
 from dipflow.report.explorer import explorer_data
 from dipflow.report.stored import ID, Result, Stored
 from dipflow.report.table_plots import table_plots
 
-_VISITS_A_FIGURE = 6
+_SUBJECTS_UNFOLDED = 2
 _TESTS = {
     "manova": "MANOVA",
     "anova": "ANOVA and ANCOVA",
@@ -48,9 +50,9 @@ def _how_tested(contrast: Result) -> str:
         f"{'all' if record['exact'] else 'a random'} {record['n_rearrangements']:,} rearrangements"
     )
     return (
-        f"{summary.reach(contrast)}, with {say.span(trials.min(), trials.max())} trials a condition. "
-        f"{say.capital(say.correction(given))} at {given['alpha']:g}"
-        f"{f', from {shuffles}' if record['n_rearrangements'] else ''}."
+        f"{summary.reach(contrast)}, with {say.span(trials.min(), trials.max())} trials a "
+        f"condition. {say.capital(say.correction(given))}, at a level of "
+        f"{given['alpha']:g}{f', from {shuffles}' if record['n_rearrangements'] else ''}."
     )
 
 
@@ -73,34 +75,35 @@ def _significant_plots(tested: Tested) -> Iterator[Plot]:
     yield contrast_plots.subjects_plot(tested)
 
 
+def _cluster_table(contrast: Result) -> Table:
+    found, unit = contrast.significant, f", in {contrast.unit}" if contrast.unit else ""
+    caption = f"The effect is the mean over the cluster{unit}."
+    if contrast.record["space"] == "voxel":
+        caption += " x, y and z are its centre of mass in MNI mm."
+    shown = _trimmed(found, "significant", "n_points")
+    if "fit_x" in shown:
+        caption += " Where one source explains the cluster well, its fitted position is better."
+    file = contrast.file("clusters.tsv")
+    return Table("Significant clusters", shown, file, len(found) > 12, caption)
+
+
 def _contrast(stored: Stored, contrast: Result, budget: float | None) -> Iterator[Block]:
     tested, found = Tested(stored, contrast, contrast.arrays()), contrast.significant
-    yield Text(_how_tested(contrast))
+    explorer: list[Block] = [] if budget is None else [Explorer(explorer_data(tested, budget))]
+    yield Text(_how_tested(contrast), "aside")
     if len(found):
-        caption = (
-            f"The effect{f' is in {contrast.unit} and' if contrast.unit else ''} is the mean over the "
-            "cluster. Positions are MNI mm"
-        )
-        caption += ": the centre of mass" if contrast.record["space"] == "voxel" else ""
-        caption += ", and a fitted source where one fits well." if "fit_x" in found else "."
-        shown = _trimmed(found, "significant", "n_points")
-        caption = caption.partition(" Positions")[0] if say.has_edges(contrast) else caption
-        yield Table(
-            "Significant clusters", shown, contrast.file("clusters.tsv"), len(found) > 12, caption
-        )
+        yield _cluster_table(contrast)
         yield from _significant_plots(tested)
         if len(found) > MOST_CLUSTERS and contrast.record["space"] in ("voxel", "sensor"):
             yield Text(
                 f"The first {MOST_CLUSTERS} clusters are drawn; the explorer has all.", "aside"
             )
-    if not len(found):
-        yield Text(
-            "Nothing significant does not show that there is no effect. The test could find one "
-            "only where it had coverage:"
-        )
-    yield contrast_plots.coverage_plot(contrast)
-    if budget is not None:
-        yield Explorer(explorer_data(tested, budget))
+        yield from explorer
+        yield coverage_plot(contrast)
+    else:
+        yield Text("That does not show that there is no effect. This is where one could be found:")
+        yield coverage_plot(contrast)
+        yield from explorer
     others = contrast.table("clusters").iloc[len(found) :]
     for title, stem, table in (
         ("Peaks", "peaks", _trimmed(contrast.table("peaks"))),
@@ -159,8 +162,8 @@ def _classifier(classifier: Result) -> Iterator[Block]:
         yield Table("Scores", shown, classifier.file("scores.tsv"), caption=caption)
         if "published" in scores["scheme"].values:
             yield Text(
-                "Report the nested score. The published scheme is optimistic: it chooses its features "
-                "on everyone, including those it is then scored on.",
+                "Report the nested score. The published scheme is optimistic: it chooses its "
+                "features on everyone, including those it is then scored on.",
                 "caution",
             )
         yield prediction_plots.roc_plot(classifier)
@@ -184,16 +187,17 @@ def _detector(detector: Result) -> Iterator[Block]:
         "Scores by kind of event", _trimmed(scores[~overall & (scores["n_events"] > 0)]), file, True
     )
     visits = [visit for visit in detector.record["visits"] if visit["usable"]]
-    for start in range(0, len(visits), _VISITS_A_FIGURE):
-        part, name = visits[start : start + _VISITS_A_FIGURE], f"{start // _VISITS_A_FIGURE + 1}"
-        yield prediction_plots.r_squared_plot(detector, part, name)
-        yield prediction_plots.detections_plot(detector, part, name)
+    for index, subject in enumerate(dict.fromkeys(visit[ID] for visit in visits)):
+        own = [visit for visit in visits if visit[ID] == subject]
+        for plot in (prediction_plots.r_squared_plot, prediction_plots.detections_plot):
+            found = plot(detector, own)
+            yield found if index < _SUBJECTS_UNFOLDED else replace(found, folded_as=found.name)
 
 
 def result_section(stored: Stored, result: Result, budget: float | None = None) -> Section:
     """`budget` is the size that a contrast's explorer may have; without one it has none."""
     blocks: list[Block] = [Text(summary.finding(result).text, "lead")]
-    if result.record.get("usable", True):
+    if result.usable:
         notes = attention.merge([("", text) for text in attention.of_result(result)])
         blocks += [Text(note.text, "caution") for note in notes]
         if result.kind == "contrasts":

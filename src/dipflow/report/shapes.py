@@ -3,6 +3,7 @@
 import json
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 from scipy.interpolate import RBFInterpolator
@@ -50,7 +51,7 @@ def outline(view: View, sulci: bool = False) -> np.ndarray:
                 lines += [_GAP, points[:1]]
             end, steps = points[-1], list(points)
             while len(steps) > 1:
-                steps = [(1 - t) * a + t * b for a, b in zip(steps, steps[1:], strict=False)]
+                steps = [(1 - t) * a + t * b for a, b in pairwise(steps)]
             lines.append(steps[0] if len(points) > 2 else points[1:])
     return np.vstack(lines) * view.scale + view.offset
 

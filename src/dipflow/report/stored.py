@@ -77,6 +77,10 @@ class Result:
     def record(self) -> Record:
         return store.read_record(self.root / self.file(f"{self.kind.removesuffix('s')}.json"))
 
+    @property
+    def usable(self) -> bool:
+        return self.record.get("usable", True)
+
     def table(self, stem: str) -> pd.DataFrame:
         return store.read_table(self.root / self.file(f"{stem}.tsv"))
 
@@ -128,6 +132,7 @@ class Stored:
         self.subjects = [Subject(root, stem) for stem in self.manifest["stems"]]
         self.has_cohort = bool(self.subjects or self.study["conditions"])
         self.benchmark: Record | None = self.study.get("benchmark")
+        self.simulated = bool(self.manifest.get("simulated"))
         self.results = {
             name: Result(root, kind, name, self.study)
             for kind in KINDS
@@ -136,6 +141,23 @@ class Stored:
 
     def of_kind(self, kind: str) -> list[Result]:
         return [result for result in self.results.values() if result.kind == kind]
+
+    def usable(self, kind: str) -> list[Result]:
+        return [result for result in self.of_kind(kind) if result.usable]
+
+    @property
+    def spaces(self) -> set[str]:
+        """Those that components were brought into. Only a table's can be unstated: `roi`."""
+        return {
+            result.record.get("space") or result.settings["space"] or "roi"
+            for result in self.results.values()
+            if result.measure.get("on") == "components"
+        }
+
+    @cached_property
+    def included(self) -> list[Subject]:
+        stems = set(self.sessions.loc[self.sessions["included"], "stem"])
+        return [subject for subject in self.subjects if subject.stem in stems]
 
     @cached_property
     def inclusion(self) -> pd.DataFrame:

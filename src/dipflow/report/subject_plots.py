@@ -31,8 +31,8 @@ def quality_plot(subject: Subject) -> Plot:
     shown = spectra[
         spectra["freq"].between(0.5, 70) & (spectra["before"] > spectra["before"].max() - 60)
     ]
-    left.plot(shown["freq"], shown["before"], color=draw.COLOURS[1], label="filtered")
-    left.plot(shown["freq"], shown["after"], color=draw.COLOURS[0], label="cleaned")
+    left.plot(shown["freq"], shown["before"], color=draw.COLOURS[1], lw=2.2, label="before")
+    left.plot(shown["freq"], shown["after"], color=draw.COLOURS[0], label="after")
     left.set(xlabel="frequency (Hz)", ylabel="dB re 1 µV²/Hz", title="mean spectrum")
     left.legend(loc="upper right")
 
@@ -69,6 +69,7 @@ def quality_plot(subject: Subject) -> Plot:
     numbers = {"spectrum": spectra, "electrodes": electrodes}
     numbers["convergence"] = course.reset_index(name="log_likelihood")
     caption = (
+        "The spectrum is of the filtered good channels, before and after repair and removal. "
         "Crosses are bad channels. In the strip, orange windows were removed and white is a gap."
     )
     return Plot("quality", figure, _stacked(numbers | spans), caption)
@@ -117,7 +118,6 @@ def blink_plots(subject: Subject) -> Iterator[Plot]:
 
 def curve_plots(stored: Stored) -> Iterator[Plot]:
     """The continuous channel, such as urge, in the conditions that are split by it."""
-    included = set(stored.sessions.loc[stored.sessions["included"], "stem"])
     parts = [
         pd.DataFrame({"time": curve["times"], "value": curve["mean"]}).assign(
             subject=subject.name,
@@ -125,8 +125,7 @@ def curve_plots(stored: Stored) -> Iterator[Plot]:
             peak_time=curve["peak_time"],
             elbow_time=curve["elbow_time"] if say.known(curve["elbow_time"]) else np.nan,
         )
-        for subject in stored.subjects
-        if subject.stem in included
+        for subject in stored.included
         for name, condition in subject.trials["conditions"].items()
         if (curve := condition["curve"])
     ]
@@ -152,9 +151,7 @@ def curve_plots(stored: Stored) -> Iterator[Plot]:
 
 
 def dipole_plots(stored: Stored) -> Iterator[Plot]:
-    included = stored.components["stem"].isin(
-        stored.sessions.loc[stored.sessions["included"], "stem"]
-    )
+    included = stored.components["stem"].isin([subject.stem for subject in stored.included])
     kept = stored.components[stored.components["kept"] & included].dropna(subset="x")
     if len(kept):
         figure = draw.new(2.6, 8.4)
@@ -180,9 +177,9 @@ def clustering_plots(stored: Stored) -> Iterator[Plot]:
         )
         ring = {"boxstyle": "circle,pad=0.2", "fc": "white", "ec": shade, "lw": 1.5}
         for axes, view in zip(row, shapes.VIEWS, strict=True):
-            at = centre[list(view.axes)]
+            x, y = centre[list(view.axes)]
             axes.text(
-                *at, cluster["cluster"], ha="center", va="center", size=7, bbox=ring, zorder=5
+                x, y, cluster["cluster"], ha="center", va="center", size=7, bbox=ring, zorder=5
             )
     caption = (
         "Dipoles by k-means cluster, with each cluster's number at its centre. Grey: outliers."

@@ -149,7 +149,7 @@ def _detector(detector: Result) -> tuple[str, str]:
 
 
 def finding(result: Result) -> Finding:
-    if not result.record.get("usable", True):
+    if not result.usable:
         return Finding(result.name, "failed", f"Not run. {result.record['reason']}")
     describe = {
         "contrasts": _contrast,

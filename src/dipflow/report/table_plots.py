@@ -55,7 +55,10 @@ def _rainclouds(table: Result, features: pd.DataFrame) -> Plot:
         if len(tests) and keys:
             ranked = tests[keys].drop_duplicates().merge(slices)
             slices = pd.concat([ranked, slices]).drop_duplicates()
-            how = f" Of {len(slices)} slices, those with the smallest p are shown, which flatters them."
+            how = (
+                f" Of {len(slices)} slices, those with the smallest p are shown, which flatters "
+                "them."
+            )
     slices = slices.head(_MOST_PANELS)
     groups, cells = sorted(features["group"].unique()), list(features["condition"].unique())
     figure, panels = draw.panels(len(slices), 2 if len(cells) * len(groups) > 4 else 3, 2.5)
@@ -121,7 +124,10 @@ def _scalp_maps(stored: Stored, table: Result, features: pd.DataFrame) -> Iterat
             draw.scalp(axes, positions, values.to_numpy(), scale)
             axes.set_title(", ".join(word for word in labels if word not in ("", "all")))
         draw.colour_bar(scale, panels, _label(quantity))
-        caption = f"The mean {quantity} over subjects at each channel ({len(shown)} of {len(means)} maps)."
+        caption = (
+            f"The mean {quantity} over subjects at each channel ({len(shown)} of {len(means)} "
+            "maps)."
+        )
         yield Plot(f"scalp-{quantity}", figure, means.stack().reset_index(name="mean"), caption)
     tests = table.table("anova").dropna(subset="p")
     if tests.empty or "place" not in tests:

@@ -3,14 +3,15 @@
 import hashlib
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-from dipflow.report.stored import Result
+from dipflow.report.stored import ID, Result
 
 DASH = "\N{EN DASH}"
 ARROW = "\N{RIGHTWARDS ARROW}"
 RESEARCH_ONLY = "The detector is a research tool, not a medical device."
+SIMULATED = "These data are simulated. What is found was planted, and replicates no study."
 SCHEMES = {
     "nested": "nested: held-out subjects",
     "nested_trials": "nested: their single trials",
@@ -72,15 +73,22 @@ def span(low: float, high: float, unit: str = "") -> str:
     return f"{number(low)}{'' if low == high else link + number(high)} {unit}".strip()
 
 
+def extent(limits: Sequence[float], unit: str = "") -> str:
+    return span(limits[0], limits[1], unit)
+
+
+def visit(record: dict[str, Any]) -> str:
+    """The name of a detector's visit."""
+    return record[ID] + (f"_ses-{record['session']}" if record.get("session") else "")
+
+
 def count(n: int, noun: str) -> str:
     return f"{n:,} {noun}{'' if n == 1 else 's'}"
 
 
-def listed(items: Iterable[Any], most: int | None = None) -> str:
+def listed(items: Iterable[Any], word: str = "and") -> str:
     words = [str(item) for item in items]
-    if most and len(words) > most + 1:
-        words = [*words[:most], f"{len(words) - most} more"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    return f" {word} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def capital(text: str) -> str:
@@ -152,10 +160,13 @@ def labels(contrast: Result) -> list[str]:
 def correction(given: dict[str, Any]) -> str:
     """How a contrast's settings correct for many tests."""
     if given["correction"] in _CORRECTIONS:
-        return f"corrected by {_CORRECTIONS[given['correction']]}"
+        return f"tests were corrected by {_CORRECTIONS[given['correction']]}"
     bound = f"p < {given['threshold_p']:g}"
     if given["threshold_t"]:
         bound = f"a statistic of {given['threshold_t']:g}"
     rule = f" and Korn's rule (u = {given['u']})" if given["u"] else ""
     scope = " within each place" if given["per_place"] else ""
-    return f"clusters formed at {bound}, corrected{scope} by cluster {given['cluster_size']}{rule}"
+    return (
+        f"clusters were formed at {bound} and corrected{scope} by their "
+        f"{given['cluster_size']}{rule}"
+    )

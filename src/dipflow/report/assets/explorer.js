@@ -22,16 +22,12 @@ class Explorer {
     this.node = node;
     this.data = JSON.parse(node.querySelector("script").textContent);
     this.shown = "statistic";
-    this.largest = {};
   }
 
   async start() {
     const { data } = this;
     for (const [key, text] of Object.entries(data.packed)) this[key] = await unpack(text, data.shape[1], data.shape[2]);
     if (data.carriers) this.shares = await unpack(data.carriers.shares, 1, data.carriers.numbers.length);
-    for (const key of ["statistic", "effect"]) {
-      this.largest[key] = this[key].reduce((best, value, at, all) => value !== MISSING && (best < 0 || Math.abs(value) > Math.abs(all[best])) ? at : best, -1);
-    }
     if (data.kind === "voxels") {
       const pictures = SHARED.slices.map((src) => Object.assign(new Image(), { src }));
       await Promise.all(pictures.map((picture) => picture.decode()));
@@ -40,9 +36,7 @@ class Explorer {
     else this.views = (data.views ?? SHARED.views).map((view) => dotView(this, view, data.views ? 250 / (view.limits[3] - view.limits[2]) : undefined));
     this.views.push(mapView(this));
     this.addControls();
-    const at = Math.max(0, this.largest.statistic), [, rows, columns] = data.shape;
-    if (data.peaks.length) this.goTo(...data.peaks[0].slice(1));
-    else this.goTo(Math.floor(at / (rows * columns)), data.freqs[Math.floor(at / columns) % rows], data.times[at % columns]);
+    this.goTo(...data.start);
   }
 
   addControls() {
@@ -55,7 +49,7 @@ class Explorer {
       data.names.forEach((name) => this.chooser.add(new Option(name)));
       this.chooser.onchange = () => { this.place = this.chooser.selectedIndex; this.update(); };
     }
-    for (const [cluster, ...point] of data.peaks.slice(0, data.kind === "edges" ? 4 : 8)) {
+    for (const [cluster, ...point] of data.peaks.slice(0, data.kind === "edges" ? 2 : 8)) {
       const name = data.kind === "voxels" ? data.names[point[0]].replace(/ \([^(]*$/, "") : data.names[point[0]];
       element("button", controls, { textContent: `${cluster}: ${name}`, title: `Go to a peak of cluster ${cluster}`, onclick: () => this.goTo(...point) });
     }
@@ -86,11 +80,11 @@ class Explorer {
   }
 
   limit() {
-    return Math.abs(this.value(this.largest[this.shown])) || 1;
+    return this.data.limits[this.shown];
   }
 
   colour(at) {
-    const share = (this.value(at) / this.limit() + 1) / 2;
+    const share = Math.max(0, Math.min(1, (this.value(at) / this.limit() + 1) / 2));
     return SHARED.colours[Math.round(share * (SHARED.colours.length - 1))] ?? PALE;
   }
 

@@ -100,7 +100,7 @@ function sliceView(explorer, view, picture) {
     const here = explorer.voxel, rows = picture.height / shape[depth];
     pen.drawImage(picture, 0, rows * here[depth], picture.width, rows, 0, 0, box.width, box.height);
     const cells = index.flatMap((voxel, place) => voxel[depth] === here[depth] ? [{ column: voxel[u], row: -voxel[v], at: explorer.at(place) }] : []);
-    pen.globalAlpha = 0.88;
+    pen.globalAlpha = 0.85;
     paintCells(pen, explorer, cells, box.pixel(corner[u] - step / 2, corner[v] + step / 2), step * box.scale, step * box.scale);
     pen.globalAlpha = 1;
     ring(pen, ...box.pixel(corner[u] + step * here[u], corner[v] + step * here[v]));
@@ -155,14 +155,14 @@ function matrixView(explorer) {
     paintCells(pen, explorer, cells.map((cell) => ({ ...cell, at: explorer.at(cell.place) })), [margin, 0], size, size);
     const [source, target] = ends[explorer.place];
     ring(pen, margin + (target + 0.5) * size, (source + 0.5) * size, Math.max(5, size / 2));
-    if (directed) label(pen, "rows send, columns receive", margin - 4, side + 60, "right");
+    if (directed) ["rows send,", "columns receive"].forEach((text, i) => label(pen, text, 20, side + 50 + 14 * i, "left"));
     pen.font = `${Math.min(11, size + 1)}px system-ui, sans-serif`;
     nodes.forEach((name, node) => {
       label(pen, name, margin - 4, (node + 0.5) * size, "right", 0, node === source ? "#d55e00" : GREY);
       label(pen, name, margin + (node + 0.5) * size, side + 4, "right", -Math.PI / 2, node === target ? "#d55e00" : GREY);
     });
   };
-  return canvasView(explorer, "edges", margin + side + 6, side + margin - 15, draw, (x, y) => {
+  return canvasView(explorer, "edges", margin + side + 6, side + margin, draw, (x, y) => {
     const distance = (i) => Math.hypot(margin + (cells[i].column + 0.5) * size - x, (cells[i].row + 0.5) * size - y);
     explorer.place = cells[nearest(cells.length, distance)].place;
   });
@@ -202,7 +202,7 @@ function mapView(explorer) {
       for (const time of roundTimes(start, end)) label(pen, time, xOf(time), top + height + 10);
       label(pen, "time (s)", left + width / 2, top + height + 26);
     }
-    const bar = left + width + 10, shades = SHARED.colours.length, limit = +explorer.limit().toPrecision(3);
+    const bar = left + width + 10, shades = SHARED.colours.length, limit = explorer.limit();
     SHARED.colours.forEach((colour, shade) => {
       pen.fillStyle = colour;
       pen.fillRect(bar, top + height * (1 - (shade + 1) / shades), 9, height / shades + 0.5);
