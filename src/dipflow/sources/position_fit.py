@@ -133,7 +133,7 @@ def voxel_fit(
     width = np.r_[np.full(3, fwhm / 2), 0.7, 1, 1, 1, 0.7]
     draws = _posterior(positions, effects, middle, width, seed)
     error = float(np.sqrt(draws[:, :3].var(axis=0).sum()))
-    fitted = _expected(draws[:: _WALKERS + 1], positions).mean(axis=0)
+    fitted = np.median(_expected(draws[:: _WALKERS + 1], positions), axis=0)
     explained = float(1 - np.mean((effects - fitted) ** 2))
     radius = float(np.exp(draws[:, 3].mean()))
     good = (
