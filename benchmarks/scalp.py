@@ -80,14 +80,15 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     folder, rows = args.folder.absolute(), []
-    template = folder / "cohort-1" / "results" / "template"
+    first = folder / "cohort-1" / "results"
     for number in range(1, args.cohorts + 1):
         bids, out = (folder / f"cohort-{number}" / name for name in ("bids", "results"))
         seed = derive(args.seed, "scalp", number)
         scenario, source = scenario_for(seed)
         simulate(scenario, bids, seed=seed, subjects=args.subjects)
-        if template.exists() and not out.exists():
-            shutil.copytree(template, out / "template")
+        if first.exists() and not out.exists():
+            for part in ("template", ".snakemake"):  # the head model, and the record of its making
+                shutil.copytree(first / part, out / part)
         study = validate(STUDY | {"bids": str(bids), "out": str(out)})
         wanted = [layout.group(name, "clusters.tsv") for name in study.contrasts]
         if failed := run_study(study, args.cores, None, False, wanted):
