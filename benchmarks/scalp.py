@@ -21,6 +21,7 @@ from dipflow.simulation.cohort import simulate
 from dipflow.simulation.scenario import Scenario, load_scenario
 from dipflow.study.config.load import validate
 
+SECONDS = 100
 XYZ = ["x", "y", "z"]
 POWER = {"kind": "ersp", "freqs": [4, 30], "n_freqs": 16, "step": 0.05, "baseline": [-0.5, -0.1]}
 TEST = {"paired": ["target", "standard"], "times": [0, 1.3]}
@@ -50,7 +51,9 @@ def scenario_for(seed: int) -> tuple[Scenario, str]:
     (point,) = conductor.cortex_points(1, np.random.default_rng(seed))
     name = min(demo.sources, key=lambda key: np.linalg.norm(demo.sources[key].position - point))
     effect = demo.effects[0].model_copy(update={"source": name})
-    return demo.moved(name, point).model_copy(update={"effects": [effect], "strong": []}), name
+    task = demo.tasks["oddball"].model_copy(update={"duration": SECONDS})
+    changes = {"tasks": {"oddball": task}, "effects": [effect], "strong": []}
+    return demo.moved(name, point).model_copy(update=changes), name
 
 
 def scores(out: Path, truth: np.ndarray) -> list[dict[str, object]]:
