@@ -1,5 +1,11 @@
 import math
+import os
 import re
+
+from dipflow.launch import warm
+
+if warm.ADDRESS in os.environ:
+    shell.prefix(warm.PREFIX)
 
 JOBS = PLAN["jobs"]
 STEMS = PLAN["stems"]

@@ -1,5 +1,6 @@
 """`dipflow run`: check the study, plan it, hand it to Snakemake, and tell the user how it goes."""
 
+import os
 import queue
 import shutil
 import signal
@@ -9,7 +10,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -19,6 +20,7 @@ from dipflow.launch.check import require_runnable
 from dipflow.launch.command import snakemake_command
 from dipflow.launch.plan import make_plan
 from dipflow.launch.progress import Progress, duration, event_in
+from dipflow.launch.warm_server import serving
 from dipflow.pipeline.job import USER_ERROR
 from dipflow.study.config.study import Study
 from dipflow.study.inventory import take_inventory
@@ -169,10 +171,12 @@ def run_study(
     with folder.locked(out) as lock:
         folder.sweep(out)
         plan, follower = make_plan(found) | {"followed": True}, _Follower(out, verbose)
-        with folder.published(plan, dry=False) as file:
+        warmed = nullcontext({}) if profile or "--executor" in " ".join(extra) else serving()
+        with folder.published(plan, dry=False) as file, warmed as environment:
             process = subprocess.Popen(
                 [*command, "--config", f"plan={plan['file']}"],
                 cwd=out,
+                env=os.environ | environment,
                 stdin=subprocess.PIPE,  # Snakemake ends when this closes, even if we are killed.
                 stderr=subprocess.PIPE,
                 pass_fds=[lock],

@@ -1,0 +1,110 @@
+"""The process that local jobs are forked from; `warm` is its client."""
+
+import gc
+import importlib
+import json
+import os
+import runpy
+import select
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+import traceback
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from dipflow.launch import warm
+
+# Other people's libraries only: ours are read afresh by each job.
+_LIBRARIES = """
+    h5netcdf h5py mne.channels mne.filter mne.io.edf mne.io.fiff mne.preprocessing.ica
+    mne_denoise.asr nibabel numba numba.typed pandas psutil pydantic.main scipy.signal
+    snakemake.script threadpoolctl xarray xarray.backends.h5netcdf_
+"""
+
+
+@contextmanager
+def serving() -> Iterator[dict[str, str]]:
+    """Run the server, and yield the environment in which Snakemake's jobs will use it."""
+    with ExitStack() as stack:
+        address = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "socket"
+        with socket.socket(socket.AF_UNIX) as listener:
+            try:
+                listener.bind(str(address))
+            except OSError:  # The path can be too long for a socket. Jobs then start cold.
+                yield {}
+                return
+            listener.listen()
+            threads = dict.fromkeys(("OMP", "OPENBLAS", "MKL"), "1")
+            server = subprocess.Popen(
+                [sys.executable, "-P", "-m", __name__, str(listener.fileno())],
+                stdin=subprocess.PIPE,  # It ends when this closes, even if we are killed.
+                pass_fds=[listener.fileno()],
+                env=os.environ | {f"{name}_NUM_THREADS": n for name, n in threads.items()},
+            )
+        stack.enter_context(server)
+        stack.callback(server.kill)
+        yield {
+            warm.ADDRESS: str(address),
+            "DIPFLOW_WARM_PYTHON": sys.executable,
+            "DIPFLOW_WARM_CLIENT": warm.__file__,
+        }
+
+
+def _end_with_client(connection: socket.socket) -> None:
+    try:
+        connection.recv(1)
+    finally:
+        os._exit(1)
+
+
+def _run_job(connection: socket.socket) -> None:
+    import numba
+
+    for target, stream in enumerate(socket.recv_fds(connection, 1, 2)[1], start=1):
+        os.dup2(stream, target)
+    request = json.loads(connection.makefile("rb").readline())
+    os.chdir(request["folder"])
+    os.environ.clear()
+    os.environ.update(request["environment"])
+    numba.config.reload_config()
+    connection.sendall(b"\0")
+    threading.Thread(target=_end_with_client, args=[connection], daemon=True).start()
+    status = 0
+    try:
+        runpy.run_path(request["script"], run_name="__main__")
+    except SystemExit as stop:
+        status = int(bool(stop.code))
+    except Exception:
+        traceback.print_exc()
+        status = 1
+    sys.stdout.flush()
+    sys.stderr.flush()
+    connection.sendall(bytes([status]))
+
+
+def _serve(listener: socket.socket) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    for name in _LIBRARIES.split():
+        importlib.import_module(name)
+    # Numba would load its tables of implementations at each job's first kernel.
+    importlib.import_module("numba.core.registry").cpu_target.target_context.refresh()
+    gc.freeze()
+    signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+    while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
+        with listener.accept()[0] as connection:
+            if os.fork() == 0:
+                try:
+                    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+                    listener.close()
+                    _run_job(connection)
+                finally:
+                    os._exit(0)
+
+
+if __name__ == "__main__":
+    _serve(socket.socket(fileno=int(sys.argv[1])))
