@@ -31,4 +31,5 @@ include: "rules/report.smk"
 rule all:
     default_target: True
     input:
-        layout.REPORT,
+        rules.report.output,
+        results,

@@ -11,8 +11,6 @@ rule blinks:
         eye=layout.EYE,
     log:
         "logs/{stem}_blinks.log",
-    group:
-        "session"
     resources:
         **needs("blinks"),
     params:
@@ -37,8 +35,6 @@ rule trials:
         record=layout.TRIAL_SUMMARY,
     log:
         "logs/{stem}_trials.log",
-    group:
-        "session"
     resources:
         **needs("trials"),
     params:
@@ -54,8 +50,6 @@ rule measure:
         layout.MEASURE,
     log:
         "logs/{stem}_measure-{measure}.log",
-    group:
-        "session"
     resources:
         **needs("measure"),
     params:

@@ -3,6 +3,8 @@ def results(_):
     files = [layout.INCLUSION, *COHORT] if "cohort" in JOBS else []
     files += each([layout.CLEANING, layout.DECOMPOSITION, layout.COMPONENTS, layout.TRIALS])
     files += each([layout.CLEANED, layout.ICA, layout.COMPONENT_ARRAYS])
+    files += each([layout.SELECTION, layout.TRIAL_SUMMARY])
+    files += each([layout.BLINKS, layout.EYE]) if BLINKS else []
     for key in JOBS.get("measure", {}):
         stem, _, measure = key.rpartition("/")
         files.append(layout.MEASURE.format(stem=stem, measure=measure))
@@ -24,8 +26,7 @@ rule manifest:
         description="dataset_description.json",
     log:
         "logs/manifest.log",
-    group:
-        "finish"
+    localrule: True
     resources:
         **needs("manifest"),
     params:
@@ -39,14 +40,11 @@ rule pages:
         "report"
     input:
         layout.MANIFEST,
-        results,
     output:
         layout.REPORT,
         directory("report"),
     log:
         "logs/report.log",
-    group:
-        "finish"
     resources:
         **needs("report"),
     params:

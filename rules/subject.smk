@@ -49,8 +49,6 @@ rule components:
         record=layout.SELECTION,
     log:
         "logs/{stem}_components.log",
-    group:
-        "session"
     resources:
         **needs("components"),
     params:
@@ -70,8 +68,6 @@ rule scalp:
         layout.SCALP,
     log:
         "logs/{stem}_scalp.log",
-    group:
-        "session"
     resources:
         **needs("scalp"),
     params:

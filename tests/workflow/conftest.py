@@ -1,5 +1,6 @@
 """One finished run of the tiny study, which the tests of reruns and interruptions copy."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -59,6 +60,8 @@ class Folder:
 @pytest.fixture(scope="session")
 def finished(tmp_path_factory):
     """Three subjects, run on two cores. A fourth lies beside the BIDS folder."""
+    if given := os.environ.get("DIPFLOW_TINY_RESULTS"):
+        return Folder(Path(given))
     folder = Folder(tmp_path_factory.mktemp("finished"))
     simulate("tiny", folder.root / "bids", subjects=4)
     (folder.root / "bids" / "sub-04").rename(folder.root / "sub-04")

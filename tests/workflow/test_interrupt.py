@@ -93,7 +93,7 @@ def stop(folder, case, env, notes):
 
 def work(folder, name):
     case, notes = CASES[name], folder.root / "notes.txt"
-    for path in folder.out.glob(case.lost):
+    for path in {*folder.out.glob(case.lost), folder.out / "study.json"}:
         shutil.rmtree(path) if path.is_dir() else path.unlink()
     search = [Path(__file__).with_name("pausing"), *filter(None, [os.environ.get("PYTHONPATH")])]
     env = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, search)), "NOTES": str(notes)}

@@ -6,7 +6,9 @@ those. So a stage does not depend on the rest of a module from which it takes on
 
 import ast
 import hashlib
-from collections.abc import Iterator
+import json
+import sys
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -144,3 +146,20 @@ def fingerprint(script: str) -> str:
             if asset.suffix in _ASSETS:
                 digest.update(asset.read_bytes())
     return digest.hexdigest()[:16]
+
+
+def fingerprints(scripts: Collection[str], memo: Path, dry: bool) -> dict[str, str]:
+    """By script. Parsing takes seconds, so `memo` keeps them for as long as no source changes."""
+    files = [*PACKAGE.rglob("*"), *(WORKFLOW / "workflow" / "scripts").iterdir()]
+    digest = hashlib.sha256(sys.version.encode())
+    for path in sorted(path for path in files if path.suffix in (".py", *_ASSETS)):
+        digest.update(f"{path.parent.name}/{path.name}".encode() + path.read_bytes())
+    try:
+        known = json.loads(memo.read_bytes())[digest.hexdigest()]
+    except (OSError, ValueError, KeyError):
+        known = {}
+    found = {script: known.get(script) or fingerprint(script) for script in scripts}
+    if not dry:
+        memo.parent.mkdir(parents=True, exist_ok=True)
+        memo.write_text(json.dumps({digest.hexdigest(): found}))
+    return found

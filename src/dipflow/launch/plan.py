@@ -12,7 +12,7 @@ from typing import Any
 
 from dipflow import layout
 from dipflow.launch.checksums import Checksums
-from dipflow.launch.fingerprint import fingerprint
+from dipflow.launch.fingerprint import fingerprints
 from dipflow.launch.folder import STATE
 from dipflow.launch.group_plan import group_jobs
 from dipflow.launch.resources import Size, job_needs
@@ -126,7 +126,7 @@ def make_plan(found: Inventory, dry: bool = False) -> dict[str, Any]:
         for script, settings in _session_jobs(found, stem, checksums).items():
             jobs.setdefault(script, {}).update(settings)
     jobs |= group_jobs(found, checksums)
-    code = {script: fingerprint(script) for script in jobs}
+    code = fingerprints(jobs, Path(str(study.out), STATE, "fingerprints.json"), dry)
     made_by = {script: code[script] for script in code if script != "report"}
     jobs["manifest"][""] |= {"seeds": _seeds(jobs), "fingerprints": made_by}
     checksums.save()

@@ -4,3 +4,11 @@ jobs: 100
 retries: 2
 keep-going: true
 latency-wait: 60
+# The short jobs after a session's ICA wait in the queue once, together.
+groups:
+  localize: session
+  label: session
+  scalp: session
+  blinks: session
+  trials: session
+  measure: session
