@@ -37,7 +37,9 @@ def edited(demo_results, hostile, tmp_path_factory):
     """
     root = tmp_path_factory.mktemp("edited")
     names = {"standard": hostile["condition"], "sub-01": hostile["subject"]}
-    for source in [*demo_results.glob("sub-*/eeg/*"), *demo_results.glob("group/*/*")] + [
+    for source in [
+        *demo_results.glob("sub-*/eeg/*"),
+        *demo_results.glob("group/*/*"),
         *demo_results.glob("template/*"),
         demo_results / layout.MANIFEST,
         demo_results / layout.INCLUSION,

@@ -68,7 +68,7 @@ class _SubjectPage:
 def _unbroken(text: str) -> Markup:
     """The escaped text, with no line break inside a range such as 8-13 Hz."""
     pattern = rf"[\d.]+{say.DASH}[\d.]+(%| Hz| s\b)?"
-    return Markup(re.sub(pattern, r'<span class="range">\g<0></span>', escape(text)))
+    return Markup(re.sub(pattern, r'<span class="range">\g<0></span>', str(escape(text))))
 
 
 def _templates() -> jinja2.Environment:
