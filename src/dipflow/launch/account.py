@@ -144,7 +144,7 @@ def _cost(survey: Survey) -> list[str]:
         f"  Time: about {_duration(sum(need.seconds for need in needs))} of one core for "
         f"{counted(len(needs), 'session')}, shared among your cores; group tests come on top",
         f"  Memory: {max(need.memory_mb for need in needs) / 1000:.1f} GB for the largest job",
-        f"  Disk: {sum(need.disk_mb for need in needs) / 1000:.2g} GB in {survey.study.out}",
+        f"  Disk: {max(0.1, sum(need.disk_mb for need in needs) / 1000):.1f} GB in {survey.study.out}",
     ]
 
 
@@ -152,7 +152,7 @@ def account(survey: Survey) -> str:
     people = [] if survey.participants is None else list(survey.participants)
     data = overview(survey) + ([f"Participants: {name_some(people, 40)}"] if people else [])
     sections = {
-        f"{survey.study.name}, on {survey.found.root}": [f"  {line}" for line in data],
+        f"{survey.study.name}, on {survey.found.root.resolve()}": [f"  {line}" for line in data],
         "Gaps": gaps(survey.found.recordings),
         "Sessions": _sessions(survey),
         "Notes": _notes(survey),

@@ -8,7 +8,8 @@ from dipflow.errors import UnusableError
 from dipflow.ica import labels
 from dipflow.ica.stretches import good_stretches
 
-_CORRELATED = 0.15
+# Mean |r|. On EEGLAB's sample it is under 0.02, and 0.1 to 0.2 under a wrong reference.
+_CORRELATED = 0.08
 
 
 def misfit_notes(sources: np.ndarray) -> list[str]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -72,7 +73,19 @@ class Loaded:
 
 
 def inspect_recording(recording: Recording) -> Header:
-    """Read the header and the sidecars, and collect every problem instead of raising it."""
+    """Read the header and the sidecars, and collect every problem instead of raising it.
+
+    Until one of the files changes, callers share one answer.
+    """
+    try:
+        found = [path.stat() for path in (*recording.data_files, *recording.sidecars)]
+    except OSError:
+        return _describe(recording)[0]
+    return _inspected(recording, tuple((s.st_size, s.st_mtime_ns, s.st_ctime_ns) for s in found))
+
+
+@lru_cache(maxsize=20_000)
+def _inspected(recording: Recording, _stamps: tuple[tuple[int, ...], ...]) -> Header:
     return _describe(recording)[0]
 
 
