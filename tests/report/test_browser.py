@@ -141,6 +141,7 @@ def test_packed_values_come_back_whole(visit, edited):
 def test_markup_in_names_and_reasons_shows_as_text(visit, edited, hostile):
     page = visit(edited / "report.html")
     assert hostile["subject"] in explore(page, "target_power").locator(".carriers").inner_text()
+    assert "<span" not in page.locator("main").inner_text()
     assert hostile["condition"] in page.locator("#findings").inner_text()
     assert hostile["reason"] in page.locator("#attention").inner_text()
     page.locator("#subjects table a", has_text=hostile["subject"]).click()

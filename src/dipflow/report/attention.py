@@ -14,6 +14,7 @@ from dipflow.report.stored import Result, Stored, Subject
 # A quantity in a sentence; the digits in a name such as C3 or run-03 are none.
 _NUMBER = re.compile(r"(?<![\w.-])(\d+(?:\.\d+)?)(?![\w-])")
 _MUCH_REMOVED = 0.25
+_MUCH_REPAIRED = 0.5
 _MANY_BAD_CHANNELS = 0.2
 _FEWEST_WHITE = 0.5
 _NOTCH_REACH_HZ = 2
@@ -51,6 +52,8 @@ def _of_subject(subject: Subject) -> Iterator[str]:
     if cleaning["usable"]:
         if cleaning["share_removed"] > _MUCH_REMOVED:
             yield f"Cleaning removed {cleaning['share_removed']:.0%} of the recorded time."
+        if cleaning["share_repaired"] > _MUCH_REPAIRED:
+            yield f"ASR changed {cleaning['share_repaired']:.0%} of the samples."
         bad = len(cleaning["bad_channels"])
         if bad > _MANY_BAD_CHANNELS * (bad + len(cleaning["channels"])):
             yield f"{bad} of {bad + len(cleaning['channels'])} channels were bad."

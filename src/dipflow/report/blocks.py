@@ -97,7 +97,7 @@ def _formatted(column: str, value: Any) -> tuple[str, float | None]:
         return say.p_value(value), value
     if column.removeprefix("chance_") in _SHARES:
         return say.percent(value), value
-    if column in ("latency", "r", "epsilon", "partial_eta_squared"):
+    if column in ("latency", "r", "F", "t", "epsilon", "partial_eta_squared", "low", "high"):
         return f"{value:.2f}", value
     if column.removeprefix("fit_") in ("x", "y", "z"):
         return str(round(value)), value

@@ -22,7 +22,7 @@ from dipflow.report.stored import Stored, Subject
 FOLDER = "report"
 MOST_BYTES = 30_000_000
 _EXPLORER_BYTES = 17_000_000
-_CLUSTERS_UP_FRONT = 4
+_CLUSTERS_UP_FRONT = 3
 
 
 @dataclass(frozen=True)
@@ -139,7 +139,7 @@ def _overview(stored: Stored) -> Table:
     )
     if len(shown) < len(every):
         caption = (
-            f"The first {_CLUSTERS_UP_FRONT} of each contrast; its own part has all. {caption}"
+            f"The first {_CLUSTERS_UP_FRONT} of each contrast; their own parts have all. {caption}"
         )
     marked = [", ".join([name, *say.labels(stored.results[name])]) for name in shown["contrast"]]
     frame = (

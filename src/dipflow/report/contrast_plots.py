@@ -45,7 +45,9 @@ class Tested:
             ends = zip(self["source"], self["target"], strict=True)
             return [say.edge(self.contrast, *pair) for pair in ends]
         if self.contrast.record["space"] == "cluster":
-            return [f"{a} ({b})" for a, b in zip(self["place"], self["region"], strict=True)]
+            clusters = (self.stored.clustering or {})["clusters"]
+            regions = {f"cluster {found['cluster']}": found["region"] for found in clusters}
+            return [f"{say.k_means(name)} ({regions[name]})" for name in self["place"]]
         return [str(name) for name in self["place"]]
 
     def positions(self, prefix: str = "") -> np.ndarray:
@@ -112,33 +114,36 @@ def _title(cluster: Any) -> str:
 def cluster_plot(tested: Tested, cluster: Any) -> Plot:
     """One cluster of voxels or channels: where it lies, and its time-frequency map."""
     inside = tested.labels == cluster.cluster
-    places, extremes = tested.extremes(inside)
-    points, statistic = tested.positions(), tested.contrast.record["statistic"]
-    figure, scale = draw.new(2.5), draw.centred(extremes)
+    places, points = np.flatnonzero(inside.any(axis=(1, 2))), tested.positions()
+    figure, statistic = draw.new(2.5), tested.contrast.record["statistic"]
     figure.suptitle(_title(cluster), x=0.005, ha="left", fontweight="bold", fontsize=10)
     if tested.contrast.record["space"] == "voxel":
-        *row, axes = draw.glass_row(figure, [1.5])
-        draw.voxels(row, points[places], extremes, scale, VOXEL_MM)
-        peaks = tested.contrast.table("peaks")
-        at = peaks.loc[peaks["cluster"] == cluster.cluster, XYZ].to_numpy()
-        draw.dots(row, at[:6], s=14, c="white", edgecolors=draw.INK, linewidths=0.7)
-        shown = f"the most extreme {statistic} of the cluster along each line of sight, and its "
-        shown += "strongest peaks (circles)"
+        *row, axes = draw.glass_row(figure, [1.4])
+        values = np.where(inside, tested["statistic"], 0).sum(axis=(1, 2))[places]
+        draw.voxels(row, points[places], values, scale := draw.centred(values), VOXEL_MM)
+        label = f"summed {statistic}"
+        shown = (
+            f"{statistic} summed over the cluster in each voxel, the largest along each line of "
+            "sight"
+        )
+        fit = np.array([[getattr(cluster, f"fit_{axis}", np.nan) for axis in XYZ]])
+        if np.isfinite(fit).all():
+            draw.dots(row, fit, s=22, c="white", edgecolors=draw.INK, linewidths=0.8)
+            shown += ", and the fitted source (circle)"
     else:
         *row, axes = figure.subplots(1, 2, width_ratios=[1, 2])
-        extremes = tested["statistic"][:, inside.any(axis=0)].mean(axis=1)
-        scale = draw.centred(extremes)
-        draw.scalp(row[0], points, extremes, scale, places)
-        places = np.arange(len(points))
-        shown = f"the mean {statistic} over the cluster's band and time, with its channels ringed"
-    draw.colour_bar(scale, row[-1:], statistic)
+        values = tested["statistic"][:, inside.any(axis=0)].mean(axis=1)
+        draw.scalp(row[0], points, values, scale := draw.centred(values), places)
+        places, label = np.arange(len(points)), f"mean {statistic}"
+        shown = f"the {label} over the cluster's band and time, with its channels ringed"
+    draw.colour_bar(scale, row[-1:], label)
     weights = inside.sum(axis=(1, 2))
     used = weights > 0
     mean = np.average(tested["effect"][used], axis=0, weights=weights[used])
     _map(axes, tested, mean, inside.any(axis=0), effects := draw.centred(mean))
     if min(mean.shape) > 1:
         draw.colour_bar(effects, [axes], tested.effect_label)
-    where = pd.DataFrame(points[places], columns=XYZ).assign(statistic=extremes)
+    where = pd.DataFrame(points[places], columns=XYZ).assign(statistic=values)
     numbers = {"places": where, "map": tested.long(mean, inside.any(axis=0))}
     caption = (
         f"Left: {shown}. Right: the mean effect over its {say.place_noun(tested.contrast)}s, each "

@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
+from matplotlib.ticker import MaxNLocator
 
 from dipflow.report import drawing as draw
 from dipflow.report import shapes
@@ -73,7 +74,7 @@ def coverage_plot(contrast: Result) -> Plot:
         row = draw.glass_row(figure)
         draw.dots(row, points[~tested], s=24, c=draw.PALE)
         draw.dots(row, points[tested], s=50, c=colours, edgecolors=draw.GREY)
-    draw.colour_bar(scale, row, "subjects")
+    draw.colour_bar(scale, row, "subjects", ticks=MaxNLocator(5, integer=True))
     return Plot(
         "coverage", figure, coverage, f"Coverage: the subjects with data at each place. {caption}"
     )

@@ -101,10 +101,12 @@ def picture(axes: Axes, values: Any, scale: Any, **look: Any) -> Any:
     return axes.imshow(values, scale.cmap, scale.norm, **look)
 
 
-def colour_bar(scale: ScalarMappable, axes: Sequence[Axes], label: str) -> None:
+def colour_bar(scale: ScalarMappable, axes: Sequence[Axes], label: str, ticks: Any = None) -> None:
     figure: Any = axes[0].get_figure()
     height = figure.get_figure(root=True).get_figheight()
-    bar = figure.colorbar(scale, ax=axes, label=label, shrink=min(0.8, 2 / height), pad=0.015)
+    bar = figure.colorbar(
+        scale, ax=axes, label=label, ticks=ticks, shrink=min(0.8, 2 / height), pad=0.015
+    )
     bar.outline.set_visible(False)
 
 

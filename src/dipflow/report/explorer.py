@@ -172,7 +172,10 @@ def explorer_data(tested: Tested, budget: float) -> dict[str, Any]:
         names = [
             f"{r} ({p.replace(',', ', ')})" for r, p in zip(tested["region"], names, strict=True)
         ]
-    peaks = contrast.table("peaks").groupby("cluster").head(4).head(12)
+    peaks = contrast.table("peaks")
+    # Peaks from both hemispheres, lest a bilateral cluster seem to have one side.
+    sides = peaks["x"] < 0 if "x" in peaks else peaks["cluster"]
+    peaks = peaks.groupby(["cluster", sides]).head(2).head(8)
     if say.has_edges(contrast):
         rows = [
             tested.names.index(say.edge(contrast, p.source, p.target)) for p in peaks.itertuples()
@@ -183,6 +186,8 @@ def explorer_data(tested: Tested, budget: float) -> dict[str, Any]:
         rows = [
             np.abs(tested.positions() - at).sum(axis=1).argmin() for at in peaks[XYZ].to_numpy()
         ]
+    bands = {np.mean(band): name for name, band in contrast.measure.get("bands", {}).items()}
+    ticks = draw.freq_ticks(maps["freqs"])
     return store.plain(
         maps
         | geometry
@@ -196,7 +201,8 @@ def explorer_data(tested: Tested, budget: float) -> dict[str, Any]:
             "p": contrast.significant["p"].map(say.p_is).tolist(),
             "peaks": list(zip(peaks["cluster"], rows, peaks["freq"], peaks["time"], strict=True)),
             "start": _start(tested),
-            "ticks": draw.freq_ticks(maps["freqs"]),
+            "ticks": [(at, bands.get(maps["freqs"][round(at)], text)) for at, text in ticks],
+            "bands": [bands.get(freq) for freq in maps["freqs"]],
             "spectral": contrast.measure["kind"] != "erp",
             "timed": "baseline" in contrast.measure,
             "guard": contrast.guard,

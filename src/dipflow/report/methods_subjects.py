@@ -105,7 +105,7 @@ def components(stored: Stored) -> Iterator[str]:
     if rules["min_probability"]:
         kept.append(f"its probability was at least {rules['min_probability']:g}")
     if stored.components["x"].notna().any():
-        ways = sorted({subject.cleaning["registration"]["method"] for subject in subjects})
+        ways = sorted({subject.placement for subject in subjects})
         placed = say.listed((_PLACEMENTS.get(way, way) for way in ways), word="or")
         yield (
             f"Electrodes were placed on the fsaverage head {placed}. A "

@@ -41,8 +41,10 @@ def network_plot(tested: Tested) -> Plot:
         pd.unique(edges[list(_ENDS)].values[::-1].ravel()),
     )
     colours, numbered = scale.to_rgba(edges["statistic"].to_numpy()), len(named) <= _MOST_NAMED
-    figure = draw.new(3.1 + (0.17 * -(-len(named) // 4) if numbered else 0))
-    if tested.contrast.record["space"] == "sensor":
+    on_scalp = tested.contrast.record["space"] == "sensor"
+    legend = 0.17 * -(-len(named) // 4) if numbered else 0
+    figure = draw.new(3.1 + legend, 4.4 if on_scalp else draw.WIDTH)
+    if on_scalp:
         row, flats = [figure.subplots()], [shapes.flatten(nodes.to_numpy())]
         draw.head(row[0], flats[0])
     else:

@@ -28,10 +28,9 @@ def outlying(values: pd.Series) -> pd.Series:
     return (distance > max(_OUTLYING_SD * spread, trifle)) & (values.count() >= _FEWEST_TO_COMPARE)
 
 
-def _fit_error(cleaning: dict[str, Any]) -> float | None:
+def _fit_error(subject: Subject) -> float | None:
     """A standard cap fits the template by definition, which says nothing of the subject."""
-    fit = cleaning["registration"]
-    return None if fit["method"] == "template" else fit["error_mm"]
+    return None if subject.placement == "template" else subject.cleaning["registration"]["error_mm"]
 
 
 def _quality(stored: Stored, subject: Subject) -> dict[str, Any]:
@@ -46,7 +45,7 @@ def _quality(stored: Stored, subject: Subject) -> dict[str, Any]:
         "bad channels": len(record["bad_channels"]),
         "% repaired": round(100 * record["share_repaired"], 1),
         "% removed": round(100 * record["share_removed"], 1),
-        "electrode fit (mm)": _fit_error(record),
+        "electrode fit (mm)": _fit_error(subject),
         "ICA iterations": subject.decomposition.get("n_iterations"),
         "kept components": status["n_components"],
         "median RV (%)": round(100 * own["residual_variance"].astype(float).median(), 1),
@@ -167,15 +166,15 @@ def _by_reason(reasons: dict[str, str]) -> str:
 
 def _facts(subject: Subject) -> list[str]:
     record, ica = subject.cleaning, subject.decomposition
-    fit, variance = record["registration"], record["percent_variance_removed"]
-    error = f", {fit['error_mm']:.1f} mm off" if say.known(_fit_error(record)) else ""
+    fit, variance = _fit_error(subject), record["percent_variance_removed"]
+    error = f", {fit:.1f} mm off" if say.known(fit) else ""
     facts = [
         f"{say.count(len(record['recordings']), 'recording')} at {record['sfreq']:g} Hz, with "
         f"{record['seconds']['clean']:.0f} of {record['seconds']['recorded']:.0f} s left. "
         f"{record['share_repaired']:.1%} was repaired and {record['share_removed']:.1%} removed. "
         f"Repair took away {say.number(variance['asr'])}% of the variance, and with the removed "
         f"windows {say.number(variance['windows'])}%. Electrodes were placed by "
-        f"{fit['method']}{error}.",
+        f"{subject.placement}{error}.",
         f"Bad channels: {_by_reason(record['bad_channels'])}. "
         f"Other channels left out: {_by_reason(record['other_channels'])}.",
     ]

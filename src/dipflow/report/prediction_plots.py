@@ -23,7 +23,7 @@ def roc_plot(classifier: Result) -> Plot:
     left, right = figure.subplots(1, 2, width_ratios=[1, 1])
     left.plot([0, 1], [0, 1], color=draw.PALE, lw=0.8)
     for index, (scheme, curve) in enumerate(roc.groupby("scheme", sort=False)):
-        label = f"{say.SCHEMES[str(scheme)]}\nAUC {scores.loc[scheme, 'auc']:.2f}"
+        label = f"{say.SCHEMES[str(scheme)]}\nAUC {say.auc(scores.loc[scheme, 'auc'])}"
         line = {"ls": "--" if scheme == "published" else "-", "lw": 1.3 if index else 2.2}
         left.plot(curve["false_positive_rate"], curve["true_positive_rate"], label=label, **line)
     left.set(xlabel="false positive rate", ylabel="true positive rate")

@@ -40,17 +40,27 @@ _DETECTOR_SCORES = [
 def _trimmed(table: pd.DataFrame, *without: str) -> pd.DataFrame:
     """Without the columns that say nothing."""
     table = table.drop(columns=list(without), errors="ignore")
+    if "place" in table and "region" in table:
+        same = table["place"].equals(table["region"])
+        table = (
+            table.drop(columns="place")
+            if same
+            else table.assign(place=table["place"].map(say.k_means))
+        )
+    if "n_places" in table and table["n_places"].eq(1).all():
+        table = table.drop(columns="n_places")
     return table.loc[:, ~(table.isna() | table.isin(["all", ""])).all()]
 
 
 def _how_tested(contrast: Result) -> str:
     record, given = contrast.record, contrast.settings
     trials = contrast.table("subjects").query("included").filter(regex="^trials_").stack()
+    reach = f"{summary.reach(contrast)}. " if len(contrast.significant) else ""
     shuffles = (
         f"{'all' if record['exact'] else 'a random'} {record['n_rearrangements']:,} rearrangements"
     )
     return (
-        f"{summary.reach(contrast)}, with {say.span(trials.min(), trials.max())} trials a "
+        f"{reach}Each subject brought {say.span(trials.min(), trials.max())} trials a "
         f"condition. {say.capital(say.correction(given))}, at a level of "
         f"{given['alpha']:g}{f', from {shuffles}' if record['n_rearrangements'] else ''}."
     )
@@ -82,7 +92,10 @@ def _cluster_table(contrast: Result) -> Table:
         caption += " x, y and z are its centre of mass in MNI mm."
     shown = _trimmed(found, "significant", "n_points")
     if "fit_x" in shown:
-        caption += " Where one source explains the cluster well, its fitted position is better."
+        caption += (
+            " Where one source explains the cluster well, its fitted position is the better "
+            "estimate; its radius and error are in mm."
+        )
     file = contrast.file("clusters.tsv")
     return Table("Significant clusters", shown, file, len(found) > 12, caption)
 
@@ -122,7 +135,12 @@ def _table(stored: Stored, table: Result) -> Iterator[Block]:
     for stem, title in _TESTS.items():
         tests = table.table(stem).sort_values("p", kind="stable")
         shown = _trimmed(tests, "inflated", "p_uncorrected")
-        caption = "Smallest p first."
+        shown = shown.rename(columns={"statistic": "t" if stem == "posthoc" else "F"})
+        caption = (
+            "Smallest p first. Low and high bound the effect size at 95%."
+            if "low" in shown
+            else "Smallest p first."
+        )
         if "p_fdr" in tests:
             family = (
                 "all of them" if stem == "correlations" else "the table's slices, for each effect"
@@ -134,7 +152,7 @@ def _table(stored: Stored, table: Result) -> Iterator[Block]:
             )
         passed = tests.get("p_fdr", tests["p"]) <= summary.ALPHA
         marks = passed.to_frame("p_fdr" if "p_fdr" in tests else "p")
-        folded = stem == "posthoc" or len(tests) > 16
+        folded = stem == "posthoc" or (len(tests) > 16 and not passed.any())
         yield Table(title, shown, table.file(f"{stem}.tsv"), folded, caption, marks=marks)
     features = table.table("features")
     if "hub" in features:
@@ -152,9 +170,11 @@ def _classifier(classifier: Result) -> Iterator[Block]:
     if len(scores):
         shown = pd.DataFrame({"scheme": scores["scheme"].map(say.SCHEMES)})
         for key in ("accuracy", "sensitivity", "specificity", "auc"):
-            form = "{:.2f} ({:.2f}-{:.2f})" if key == "auc" else "{:.0%} ({:.0%}-{:.0%})"
+            form = say.auc if key == "auc" else say.percent
             limits = scores[[key, f"{key}_low", f"{key}_high"]].to_numpy()
-            shown[key] = [form.format(*row).replace("-", say.DASH) for row in limits]
+            shown[key] = [
+                f"{form(x)} ({form(low)}{say.DASH}{form(high)})" for x, low, high in limits
+            ]
         shown = _trimmed(shown.join(scores.reindex(columns=["p", "n_subjects"])))
         caption = "With 95% intervals. Sensitivity is for {}, specificity for {}.".format(
             *classifier.record["classes"]

@@ -16,6 +16,7 @@ ID = "participant_id"
 XYZ = ["x", "y", "z"]
 KINDS = ("contrasts", "tables", "classifiers", "detectors")
 Record = dict[str, Any]
+_MOST_REGIONS = 4
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,12 @@ class Subject:
     @cached_property
     def cleaning(self) -> Record:
         return store.read_record(self.path(layout.CLEANING))
+
+    @property
+    def placement(self) -> str:
+        """How the electrodes were placed. Idealised positions give way to a standard cap's."""
+        standard = any("standard cap" in note for note in self.cleaning["notes"])
+        return "template" if standard else self.cleaning["registration"]["method"]
 
     @cached_property
     def decomposition(self) -> Record:
@@ -98,6 +105,20 @@ class Result:
     def significant(self) -> pd.DataFrame:
         clusters = self.table("clusters")
         return clusters[clusters["significant"].astype(bool)]
+
+    @cached_property
+    def main_regions(self) -> dict[int, list[str]]:
+        """For each significant cluster, the few regions or channels that hold most of its mass."""
+        arrays = self.arrays()
+        labels = arrays["cluster"].values
+        inside = (labels > 0) & (labels <= arrays.attrs["n_significant"])
+        mass = pd.Series(np.abs(arrays["statistic"].values[inside]), dtype=float)
+        sums = mass.groupby([labels[inside], arrays["region"].values[inside.nonzero()[0]]]).sum()
+        found = {}
+        for cluster, own in sums.groupby(level=0):
+            top = own.droplevel(0).nlargest(_MOST_REGIONS)
+            found[int(cluster)] = list(top.index[top >= top.iloc[0] / 3])
+        return found
 
     @property
     def cells(self) -> list[str]:

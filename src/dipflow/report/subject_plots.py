@@ -31,7 +31,7 @@ def quality_plot(subject: Subject) -> Plot:
     shown = spectra[
         spectra["freq"].between(0.5, 70) & (spectra["before"] > spectra["before"].max() - 60)
     ]
-    left.plot(shown["freq"], shown["before"], color=draw.COLOURS[1], lw=2.2, label="before")
+    left.plot(shown["freq"], shown["before"], color=draw.COLOURS[4], lw=2.6, label="before")
     left.plot(shown["freq"], shown["after"], color=draw.COLOURS[0], label="after")
     left.set(xlabel="frequency (Hz)", ylabel="dB re 1 µV²/Hz", title="mean spectrum")
     left.legend(loc="upper right")

@@ -25,21 +25,20 @@ class Finding:
     text: str
 
 
-def _where(contrast: Result, cluster: Any, peaks: pd.DataFrame) -> str:
-    """A large cluster's centre can lie between its foci, so it is named after its peaks."""
+def _where(contrast: Result, cluster: Any) -> str:
+    """A large cluster's centre can lie between its foci, so it is named after its bulk."""
     if say.has_edges(contrast):
         edge = say.edge(contrast, cluster.source, cluster.target)
         more = cluster.n_places - 1
         return f"{edge} and {say.count(more, 'more edge')}" if more else edge
     if contrast.record["space"] == "cluster":
-        return f"component {cluster.place} ({cluster.region})"
-    own = peaks[peaks["cluster"] == cluster.cluster].sort_values("t", key=abs, ascending=False)
-    return ", ".join(own["region"].dropna().unique()[:3]) or cluster.region
+        return f"{say.k_means(cluster.place)} ({cluster.region})"
+    return ", ".join(contrast.main_regions[cluster.cluster])
 
 
 def cluster_rows(contrast: Result) -> pd.DataFrame:
     """The significant clusters in words; `p` and `n_subjects` stay numbers."""
-    peaks, rows = contrast.table("peaks"), []
+    rows = []
     for cluster in contrast.significant.itertuples():
         size = f"{say.number(cluster.effect, 2)} {contrast.unit}".strip()
         if contrast.record["statistic"] == "F":
@@ -50,7 +49,7 @@ def cluster_rows(contrast: Result) -> pd.DataFrame:
             say.span(cluster.fmin, cluster.fmax, "Hz"),
             say.span(cluster.tmin, cluster.tmax, "s"),
         )
-        where = _where(contrast, cluster, peaks)
+        where = _where(contrast, cluster)
         rows.append(
             (contrast.name, cluster.cluster, effect, where, *extent, cluster.p, cluster.n_subjects)
         )
@@ -106,9 +105,12 @@ def _table(table: Result) -> tuple[str, str]:
         text = f"{len(passed) or 'None'} of {say.count(len(run), f'{noun} test')} passed FDR"
         if len(passed):
             best, state = passed.iloc[0], "found"
-            effect = best.get("effect") or f"r = {best['r']:.2f} with {best['score']}"
+            if stem == "correlations":
+                effect = f"r = {best['r']:.2f} with {best['score']}"
+            else:
+                effect = f"the effect of {best['effect']}"
             where = slice_name(best, [*SLICE, "condition"])
-            text += f", first {effect} ({where}; corrected {say.p_is(best['p_fdr'])})"
+            text += f", led by {effect} ({where}; corrected {say.p_is(best['p_fdr'])})"
         parts.append(text + ("; chosen for their effect." if run["inflated"].any() else "."))
     if not parts:
         features = table.table("features")
@@ -126,7 +128,7 @@ def _classifier(classifier: Result) -> tuple[str, str]:
             p = f", {say.p_is(row['p'])}" if say.known(row["p"]) else ""
             parts.append(
                 f"{row['accuracy']:.0%} accuracy in {whom} "
-                f"(95% interval {limits}, AUC {row['auc']:.2f}{p})"
+                f"(95% interval {limits}, AUC {say.auc(row['auc'])}{p})"
             )
     found = say.listed(parts) or "predictions only, as one class has no subject"
     return "scored", "Classifying {} against {}: {}.".format(*classifier.record["classes"], found)

@@ -22,7 +22,7 @@ _PLACES = {
     "voxel": "voxel",
     "roi": "region",
     "cortex": "region",
-    "cluster": "component cluster",
+    "cluster": "k-means cluster",
     "sensor": "channel",
 }
 _CORRECTIONS = {
@@ -63,6 +63,16 @@ def p_is(p: float) -> str:
 
 def percent(share: float) -> str:
     return f"{share:.0%}" if known(share) else "n/a"
+
+
+def auc(value: float) -> str:
+    """An area just short of perfect is not rounded up to it."""
+    return f"{value:.3f}" if 0.995 <= value < 1 else f"{value:.2f}"
+
+
+def k_means(place: str) -> str:
+    """A cluster of components, in words that no cluster of a test has."""
+    return place.replace("cluster", "k-means")
 
 
 def span(low: float, high: float, unit: str = "") -> str:

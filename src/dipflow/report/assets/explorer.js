@@ -49,7 +49,7 @@ class Explorer {
       data.names.forEach((name) => this.chooser.add(new Option(name)));
       this.chooser.onchange = () => { this.place = this.chooser.selectedIndex; this.update(); };
     }
-    for (const [cluster, ...point] of data.peaks.slice(0, data.kind === "edges" ? 2 : 8)) {
+    for (const [cluster, ...point] of data.peaks.slice(0, data.kind === "voxels" ? 8 : 3)) {
       const name = data.kind === "voxels" ? data.names[point[0]].replace(/ \([^(]*$/, "") : data.names[point[0]];
       element("button", controls, { textContent: `${cluster}: ${name}`, title: `Go to a peak of cluster ${cluster}`, onclick: () => this.goTo(...point) });
     }
@@ -110,7 +110,8 @@ class Explorer {
     const at = this.at(place), cluster = this.cluster[at];
     const text = (key) => this[key][at] === MISSING ? "n/a" : this.value(at, key).toFixed(Math.min(20, Math.max(0, data.digits[key])));
     add("place", "", data.names[place]);
-    if (data.spectral) add("freq", ", ", +data.freqs[this.freq].toFixed(1), " Hz");
+    if (data.bands[this.freq]) add("band", ", ", data.bands[this.freq]);
+    else if (data.spectral) add("freq", ", ", +data.freqs[this.freq].toFixed(1), " Hz");
     if (data.timed) add("time", ", ", +data.times[this.time].toFixed(3), " s");
     add("statistic", `: ${data.statistic} = `, text("statistic"));
     add("effect", `, ${data.effect} = `, text("effect"));

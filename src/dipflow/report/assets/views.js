@@ -147,7 +147,8 @@ function dotView(explorer, view, scale) {
 
 function matrixView(explorer) {
   const { nodes, ends, directed } = explorer.data;
-  const size = Math.min(22, 440 / nodes.length), margin = 135, side = size * nodes.length;
+  const size = Math.min(22, 440 / nodes.length), side = size * nodes.length;
+  const margin = Math.min(150, 20 + Math.min(6, 0.6 * (size + 1)) * Math.max(directed ? 16 : 0, ...nodes.map((name) => name.length)));
   const cells = ends.flatMap(([row, column], place) => directed ? [{ row, column, place }] : [{ row, column, place }, { row: column, column: row, place }]);
   const draw = (pen) => {
     pen.fillStyle = "#dfe2e7";
@@ -196,7 +197,7 @@ function mapView(explorer) {
     stroke(pen, GREY, 1, [left, top, left, top + height], [left, top + height, left + width, top + height]);
     if (spectral) {
       for (const [at, text] of ticks) label(pen, text, left - 5, yOf(at), "right");
-      label(pen, "frequency (Hz)", 14, top + height / 2, "center", -Math.PI / 2);
+      if (!explorer.data.bands[0]) label(pen, "frequency (Hz)", 14, top + height / 2, "center", -Math.PI / 2);
     }
     if (timed) {
       for (const time of roundTimes(start, end)) label(pen, time, xOf(time), top + height + 10);
