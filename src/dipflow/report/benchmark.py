@@ -75,8 +75,8 @@ def _power(power: pd.DataFrame) -> Drawn:
     figure, panels = draw.panels(power["subjects"].nunique(), 3, 2.4, sharey=True)
     for axes, (subjects, points) in zip(panels, power.groupby("subjects"), strict=True):
         for method, own in points.groupby("method", sort=False):
-            look = {"color": _colour(str(method)), "label": _label(str(method)), "ms": 4}
-            axes.plot(own["amplitude"], 100 * own["detection"], "o-", **look)
+            shade, label = _colour(str(method)), _label(str(method))
+            axes.plot(own["amplitude"], 100 * own["detection"], "o-", c=shade, label=label, ms=4)
         axes.set(title=f"{subjects} subjects", xlabel="Amplitude (trial RMS)", ylim=(-4, 104))
     panels[0].set_ylabel("Detected (%)")
     panels[0].legend()
