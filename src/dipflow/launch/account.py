@@ -140,11 +140,12 @@ def _cost(survey: Survey) -> list[str]:
             needs.append(estimate(len(cap.recorded), seconds, max(rates), survey.study))
     if not needs:
         return ["  Not known without the recordings' length."] if survey.usable else []
+    gigabytes = max(0.1, sum(need.disk_mb for need in needs) / 1000)
     return [
         f"  Time: about {_duration(sum(need.seconds for need in needs))} of one core for "
         f"{counted(len(needs), 'session')}, shared among your cores; group tests come on top",
         f"  Memory: {max(need.memory_mb for need in needs) / 1000:.1f} GB for the largest job",
-        f"  Disk: {max(0.1, sum(need.disk_mb for need in needs) / 1000):.1f} GB in {survey.study.out}",
+        f"  Disk: {gigabytes:.1f} GB in {survey.study.out}",
     ]
 
 

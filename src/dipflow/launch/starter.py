@@ -161,7 +161,7 @@ def _analysis(survey: Survey) -> dict[str, dict[str, Any]]:
         return {"detectors": {"events": _detector(survey)}}
     top = min(40, int(0.4 * min(map(survey.rate, survey.found.sessions))))
     tasks = list(dict.fromkeys(recording.task for recording in survey.recordings))
-    selections = [given | {"window": _WINDOW} for given in _commonest(survey)]
+    selections: list[dict[str, Any]] = [given | {"window": _WINDOW} for given in _commonest(survey)]
     measure: dict[str, Any] = {"kind": "ersp", "freqs": [4, top], "n_freqs": 30, "step": 0.05}
     measure |= {"baseline": [-0.55, -0.1]}
     if not selections:

@@ -143,7 +143,8 @@ class Survey:
 
         conditions = {name: condition for name, condition in every.items() if known(condition)}
         sfreq, offset = self.rate(stem), 0
-        placed, stretches = [], []
+        placed = []
+        stretches: list[tuple[int, int]] = []
         for recording, header in zip(group, self.headers_of(stem), strict=True):
             # A recording of unknown length is taken to be long enough for all its events.
             n = round((header.duration or 1e7) * sfreq)
