@@ -158,12 +158,15 @@ def test_plain_snakemake_accepts_the_results_of_dipflow_run(finished, tmp_path):
     assert "Nothing to be done" in done.stdout, done.stdout + done.stderr
 
 
-def test_a_removed_contrast_leaves_the_report(finished, tmp_path):
+def test_a_removed_contrast_leaves_the_report_and_a_changed_one_no_old_maps(finished, tmp_path):
     folder = finished.copied(tmp_path)
     assert "evoked" in (folder.out / "report.html").read_text(encoding="utf-8")
     CHANGES["removed contrast"][0](folder.root)
+    setting("effect: {", "effect: {space: roi, ")(folder.root)
+    (folder.out / "group" / "effect" / "mine.nii.gz").touch()
     done = folder.run()
     assert done.returncode == 0, done.stderr
     assert "evoked" not in (folder.out / "report.html").read_text(encoding="utf-8")
     assert not list((folder.out / "report").rglob("*evoked*"))
     assert "neither updated nor reported: group/evoked" in done.stdout
+    assert [path.name for path in folder.out.glob("group/effect/*.nii.gz")] == ["mine.nii.gz"]

@@ -86,10 +86,13 @@ def plan_for(workflow: Any, config: dict[str, Any]) -> dict[str, Any]:
 def begin(workflow: Any, plan: dict[str, Any]) -> None:
     """Called in the output folder, once Snakemake knows that there are jobs to run."""
     note_versions(Path())
-    if not plan.get("followed"):
-        return
     order = {rule.name: number for number, rule in enumerate(workflow.rules)}
     jobs = sorted(workflow.dag.needrun_jobs(), key=lambda job: order[job.rule.name])
+    for job in jobs:
+        if "name" in job.wildcards.keys() and not workflow.touch:  # noqa: SIM118 (it is a list)
+            folder.clear_group(Path(), job.wildcards.name)
+    if not plan.get("followed"):
+        return
     for job in jobs:
         if job.rule.script:
             script, key = Path(job.rule.script).stem, "/".join(job.wildcards)

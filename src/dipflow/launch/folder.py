@@ -15,6 +15,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from dipflow import layout
 from dipflow.errors import DipflowError
 
 STATE = ".dipflow"
@@ -129,6 +130,17 @@ def restore_dates(out: Path) -> None:
         began = int(origin.stat().st_mtime)  # By the disk's clock, which may not be ours.
         origin.write_text(str(began))
     os.utime(origin, (began, began))
+
+
+def clear_group(out: Path, name: str) -> None:
+    """Remove what a result's last job wrote, since the next may write other files.
+
+    A contrast that moves from voxels to regions would otherwise keep its old maps.
+    """
+    for path in (out / layout.group(name, "")).glob("*"):
+        record = base64.urlsafe_b64encode(layout.group(name, path.name).encode()).decode()
+        if os.path.exists(out / ".snakemake" / "metadata" / record):  # noqa: PTH110 (long names)
+            path.unlink()
 
 
 def leftovers(plan: dict[str, Any]) -> list[str]:
