@@ -60,7 +60,7 @@ def edited(demo_results, hostile, tmp_path_factory):
     def cut(manifest):
         manifest["stems"] = manifest["stems"][:3]
         del manifest["study"]["contrasts"]["target_flow"]
-        manifest["study"]["classifiers"] = {}
+        manifest["study"] |= {"classifiers": {}, "benchmark": None}
 
     def exclude(table):
         table = table[table["participant_id"].isin(kept)].copy()

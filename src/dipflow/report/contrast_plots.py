@@ -164,7 +164,7 @@ def places_plot(tested: Tested) -> Plot:
     row, order = draw.glass_row(figure), np.argsort(np.abs(extremes))
     draw.dots(row, points, s=10, c=draw.PALE)
     colours = scale.to_rgba(extremes[order])
-    draw.dots(row, points[places[order]], s=110, c=colours, edgecolors="white")
+    draw.dots(row, points[places[order]], s=110, c=colours, edgecolors=draw.GREY)
     draw.colour_bar(scale, row, statistic := tested.contrast.record["statistic"])
     numbers = pd.DataFrame(points[places], columns=XYZ).assign(statistic=extremes)
     numbers.insert(0, "place", [tested.names[place] for place in places])

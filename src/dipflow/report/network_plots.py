@@ -76,6 +76,12 @@ def network_plot(tested: Tested) -> Plot:
         f"{say.capital(say.count(len(every), 'significant edge'))}, by their most extreme "
         f"{statistic}."
     )
+    bands = sorted(tested.contrast.measure.get("bands", {}).items(), key=lambda item: sum(item[1]))
+    counts = dict(zip(tested["freq"], (tested.labels > 0).any(axis=2).sum(axis=0), strict=True))
+    if parts := [
+        f"{counts[at]} in {name}" for name, band in bands if (at := np.mean(band)) in counts
+    ]:
+        caption += f" An edge can be in several bands: {say.listed(parts)}."
     if len(edges) < len(every):
         caption += f" The strongest {len(edges)} are drawn."
     if directed:

@@ -114,7 +114,7 @@ def r_squared_plot(detector: Result, visits: list[dict[str, Any]]) -> Plot:
         _spectra(axes, visit, own, scale)
     if few:
         panels[0].set_ylabel("signed r²")
-        figure.legend(panels[0].lines[1:], channels, loc="outside right center")
+        figure.legend(list(panels[0].lines)[1:], channels, loc="outside right center")
     else:
         draw.colour_bar(scale, panels, "signed r²")
     caption = (

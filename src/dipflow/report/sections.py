@@ -31,6 +31,7 @@ _TESTS = {
     "posthoc": "Post-hoc tests (p is Bonferroni-corrected within an effect)",
     "correlations": "Correlations",
 }
+_BENCHMARK_CAPTION = "Errors, region match and overlap are over the iterations with a detection."
 _DETECTOR_SCORES = [
     *(ID, "session", "scheme", "kind", "n_events", "recall", "chance_recall", "precision"),
     *("chance_precision", "p", "latency", "false_alarms_per_minute", "detections_during_movement"),
@@ -257,7 +258,12 @@ def benchmark_section(stored: Stored) -> Section:
             "Bursts were planted in components, and each method was scored on finding them.", "lead"
         ),
         Text("This is a simulation. It does not replicate a published result.", "caution"),
-        Table("Scores", store.read_table(file), summary.BENCHMARK),
+        Table(
+            "Scores",
+            store.read_table(file).iloc[:, :7],
+            summary.BENCHMARK,
+            caption=_BENCHMARK_CAPTION,
+        ),
         *(Plot(name, *parts) for name, parts in figures(file.parent).items()),
     ]
     return Section(result_id("benchmark"), "benchmark", "Simulation", blocks)

@@ -13,6 +13,7 @@ from dipflow.report.stored import ID, Result, Stored
 ALPHA = 0.05
 BENCHMARK = layout.group("benchmark", "summary.tsv")
 SLICE = ["quantity", "place", "band", "window"]
+_METHODS = {"voxel": "the voxel method", "voxel_fit": "its fitted form", "roi": "the ROI method"}
 COLUMNS = ["contrast", "cluster", "effect", "where", "band", "time", "p", "n_subjects"]
 
 
@@ -102,16 +103,21 @@ def _table(table: Result) -> tuple[str, str]:
             parts.append(f"No {noun} test could be run.")
             continue
         passed = run[run["p_fdr"] <= ALPHA].sort_values("p", kind="stable")
-        text = f"{len(passed) or 'None'} of {say.count(len(run), f'{noun} test')} passed FDR"
+        text = f"{len(passed)} of {say.count(len(run), f'{noun} test')} passed FDR"
         if len(passed):
-            best, state = passed.iloc[0], "found"
+            adjusted = passed.reindex(columns=["covariate"])["covariate"].notna()
+            best, state = passed.iloc[adjusted.argmin()], "found"
             if stem == "correlations":
                 effect = f"r = {best['r']:.2f} with {best['score']}"
             else:
                 effect = f"the effect of {best['effect']}"
+                effect += f" in the ANCOVA with {best['covariate']}" if adjusted.all() else ""
             where = slice_name(best, [*SLICE, "condition"])
             text += f", led by {effect} ({where}; corrected {say.p_is(best['p_fdr'])})"
-        parts.append(text + ("; chosen for their effect." if run["inflated"].any() else "."))
+            text += (
+                ", but what they test was chosen for its effect" if run["inflated"].any() else ""
+            )
+        parts.append(f"{text}.")
     if not parts:
         features = table.table("features")
         subjects = say.count(features[ID].nunique(), "subject")
@@ -165,11 +171,13 @@ def finding(result: Result) -> Finding:
 def _benchmark(stored: Stored) -> Finding:
     rows = store.read_table(stored.root / BENCHMARK).set_index("method")
     parts = [
-        f"{method} detected {say.percent(row['detection'])}"
-        + (f" and was {row['error_mm']:.1f} mm off" if say.known(row["error_mm"]) else "")
-        for method, row in rows.head(4).iterrows()
+        f"{name} detected {say.percent(row['detection'])}"
+        + (f" ({row['error_mm']:.1f} mm off)" if say.known(row["error_mm"]) else "")
+        for method, name in _METHODS.items()
+        for _, row in rows[rows.index == method].iterrows()
     ]
-    return Finding("benchmark", "scored", f"Of simulated bursts, {'; '.join(parts)}.")
+    bursts = say.count(rows["iterations"].max(), "simulated burst")
+    return Finding("benchmark", "scored", f"Of {bursts}, {say.listed(parts)}.")
 
 
 def findings(stored: Stored) -> list[Finding]:

@@ -108,7 +108,8 @@ def _correlations(stored: Stored, table: Result, features: pd.DataFrame) -> Iter
 
 
 def _scalp_maps(stored: Stored, table: Result, features: pd.DataFrame) -> Iterator[Plot]:
-    places = [name for name in features["place"].unique() if name in stored.electrodes.index]
+    features = features[features["place"].isin(stored.electrodes.index)]
+    places = list(features["place"].unique())
     if len(places) < 8:
         return
     positions = stored.electrodes.loc[places].to_numpy()
@@ -132,7 +133,9 @@ def _scalp_maps(stored: Stored, table: Result, features: pd.DataFrame) -> Iterat
     tests = table.table("anova").dropna(subset="p")
     if tests.empty or "place" not in tests:
         return
-    tests = tests[tests["covariate"].isna()]
+    tests = tests[tests["covariate"].isna() & tests["place"].isin(places)]
+    if tests.empty:
+        return
     keys = [key for key in tests.columns[: list(tests).index("covariate")] if key != "place"]
     maps = list(tests.groupby(["effect", *keys], sort=False))
     shown = sorted(maps, key=lambda item: item[1]["p"].min())[:_MOST_SCALPS]

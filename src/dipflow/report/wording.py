@@ -11,7 +11,7 @@ from dipflow.report.stored import ID, Result
 DASH = "\N{EN DASH}"
 ARROW = "\N{RIGHTWARDS ARROW}"
 RESEARCH_ONLY = "The detector is a research tool, not a medical device."
-SIMULATED = "These data are simulated. What is found was planted, and replicates no study."
+SIMULATED = "These data are simulated. Nothing found in them replicates a study."
 SCHEMES = {
     "nested": "nested: held-out subjects",
     "nested_trials": "nested: their single trials",
