@@ -28,15 +28,15 @@ measures:
     freqs: [2, 40]
     baseline: [-3.5, -2.5]
 
-# The paper forms clusters at p < .05 and allows one false cluster (`correction: korn, u: 1`).
-# Here none is allowed.
+# The paper allows one false cluster (`correction: korn, u: 1`); here none is allowed. It forms
+# clusters at p < .05. Among voxels, noise at that level joins into one cluster that fills the
+# brain and places nothing, so power keeps the default of .001.
 contrasts:
   pretic_power:
     measure: power
     space: voxel
     paired: [tic, quiet]
     times: [-2.5, 0]
-    threshold_p: 0.05
   pretic_flow:
     measure: flow
     paired: [tic, quiet]

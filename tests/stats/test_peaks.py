@@ -29,3 +29,12 @@ def test_one_cluster_lists_each_maximum_that_is_far_enough(spacing, places):
 def test_a_plateau_has_one_peak_and_each_cluster_its_own():
     peaks = peaks_of([4, 4, 4, 4, 4, -9], 30)
     assert [(peak.cluster, peak.place) for peak in peaks] == [(1, 0), (2, 5)]
+
+
+def test_a_broad_effect_outranks_a_single_high_point():
+    effect = np.array([[[9, 0, 0], [0, 0, 0]], [[3, 0, 0], [0, 0, 0]], [[4, 4, 4], [4, 5, 4]]])
+    data = effect + np.linspace(-1, 1, 12).reshape(-1, 1, 1, 1, 1)
+    line = sparse.eye_array(3, k=1)
+    outcome = permutation_test(SubjectMaps.dense(data), designs.one_sample(12), line, seed=0)
+    found = find_peaks(outcome, None, line)
+    assert [(peak.place, peak.freq, peak.time) for peak in found] == [(2, 1, 1), (0, 0, 0)]

@@ -28,19 +28,23 @@ def find_peaks(
 ) -> list[Peak]:
     """Peaks by cluster, the strongest of each first.
 
-    A place's height is its largest |statistic| inside the cluster. A peak is a place with no
-    higher neighbour, and at least `min_distance` mm from every stronger peak of its cluster if
-    `positions` [place, 3] are given. Of neighbours with equal heights the first counts as higher.
+    A place's height is its part of the cluster's mass: its single largest statistic is noisy, and
+    favours places with few subjects. A peak is a place with no higher neighbour, and at least
+    `min_distance` mm from every stronger peak of its cluster if `positions` [place, 3] are given.
+    Of neighbours with equal heights the first counts as higher. The peak's statistic, frequency
+    and time are those of that place's most extreme point.
     """
     lattice = make_lattice(adjacency, outcome.labels.shape)
     peaks = []
     for cluster in np.flatnonzero(outcome.significant) + 1:
         points = np.flatnonzero(outcome.labels == cluster)
         points = points[np.argsort(-np.abs(outcome.statistic.ravel()[points]), stable=True)]
-        highest = np.unique(points // (lattice.freqs * lattice.times), return_index=True)[1]
+        places = points // (lattice.freqs * lattice.times)
+        used, extreme = np.unique(places, return_index=True)
+        heights = np.bincount(places, np.abs(outcome.statistic.ravel()[points]))[used]
         higher = np.zeros(len(outcome.labels), bool)
         kept: list[int] = []
-        for point in points[np.sort(highest)]:
+        for point in points[extreme[np.argsort(-heights, stable=True)]]:
             place, freq, time = map(int, np.unravel_index(point, outcome.labels.shape))
             higher[place] = True
             if higher[lattice.neighbours[lattice.starts[place] : lattice.starts[place + 1]]].any():
