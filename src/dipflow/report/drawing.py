@@ -14,6 +14,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from matplotlib.rcsetup import cycler
+from matplotlib.transforms import Bbox
 
 from dipflow.report import shapes
 from dipflow.report import wording as say
@@ -63,6 +64,14 @@ def style() -> AbstractContextManager[None]:
 
 
 def to_svg(figure: Figure) -> bytes:
+    """The same figure gives the same bytes. Its layout is fixed afterwards."""
+    if engine := figure.get_layout_engine():
+        # The layout solver's last bits vary from run to run, and SVG ids are hashed from them.
+        engine.execute(figure)
+        figure.set_layout_engine("none")
+        for axes in figure.axes:
+            box = axes.get_position(original=True)
+            axes.set_position(Bbox(box.get_points().round(5)))
     buffer = io.BytesIO()
     figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
     return buffer.getvalue()
