@@ -1,4 +1,4 @@
-"""dipflow: from a BIDS EEG study to group findings. docs/architecture.md is the guide."""
+# dipflow: from a BIDS EEG study to group findings. docs/architecture.md is the guide.
 
 from snakemake.utils import min_version
 

@@ -101,7 +101,7 @@ def test_the_true_unit_is_reported(scale, unit):
 
 def test_an_ideal_sphere_gives_the_standard_sites():
     found = register(NAMES, moved(cap("biosemi64")[0], TO_CTF / 0.095))
-    assert found.method == "labels" and "perfect sphere" in found.notes[1]
+    assert found.method == "template" and "perfect sphere" in found.notes[1]
     assert apart(found, register(NAMES)).max() == 0
 
 

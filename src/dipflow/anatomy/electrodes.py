@@ -241,6 +241,8 @@ def _from_measured(
             "or from the sites of those names, and are not used."
         )
     kept = dict(zip(sites[~stray], placed[~stray], strict=True))
+    if ideal and labelled is not None:
+        return _Placement(kept, "template", 0.0, notes)
     return _Placement(kept, method, float(np.sqrt(np.mean(error**2))), notes)
 
 

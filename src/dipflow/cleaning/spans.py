@@ -1,6 +1,7 @@
 """Stretches of samples, as rows of [start, stop)."""
 
 from collections.abc import Iterable
+from itertools import pairwise
 
 import numpy as np
 
@@ -24,5 +25,5 @@ def unbroken(usable: np.ndarray, cuts: Iterable[int]) -> np.ndarray:
     pieces: list[tuple[int, int]] = []
     for start, stop in spans_of(usable):
         edges = np.r_[start, ordered[(ordered > start) & (ordered < stop)], stop]
-        pieces.extend(zip(edges[:-1], edges[1:], strict=True))
+        pieces.extend(pairwise(edges))
     return np.array(pieces, dtype=int).reshape(-1, 2)

@@ -78,7 +78,7 @@ def _mentions(node: ast.AST) -> Iterator[Dotted]:
     """Every name in the code, with the attributes taken from it."""
     attributes: Dotted = ()
     while isinstance(node, ast.Attribute):
-        node, attributes = node.value, (node.attr, *attributes)
+        attributes, node = (node.attr, *attributes), node.value
     if isinstance(node, ast.Name):
         yield (node.id, *attributes)
     for child in ast.iter_child_nodes(node):
@@ -102,7 +102,8 @@ def _step(path: Path, dotted: Dotted) -> tuple[list[str], set[tuple[Path, Dotted
     module, name = _module(path), dotted[0]
     if name == _EVERYTHING:
         return [], {(path, (other,)) for other in (*module.statements, *module.imports)}
-    code, onward = [], {(path, (_ON_IMPORT,))}
+    code = []
+    onward: set[tuple[Path, Dotted]] = {(path, (_ON_IMPORT,))}
     for target in module.imports.get(name, ()):
         code.append(f"{name} is {'.'.join(target)}")
         if found := _locate(target + dotted[1:]):
@@ -122,8 +123,9 @@ def _step(path: Path, dotted: Dotted) -> tuple[list[str], set[tuple[Path, Dotted
 
 def reached(script: str) -> dict[Path, set[str]]:
     """By file, the code that a script can run, without comments and docstrings."""
-    waiting = {(WORKFLOW / "workflow" / "scripts" / f"{script}.py", (_ON_IMPORT,))}
-    seen: set[tuple[Path, Dotted]] = set(waiting)
+    start = WORKFLOW / "workflow" / "scripts" / f"{script}.py"
+    waiting: set[tuple[Path, Dotted]] = {(start, (_ON_IMPORT,))}
+    seen = set(waiting)
     code: dict[Path, set[str]] = {}
     while waiting:
         path, name = waiting.pop()

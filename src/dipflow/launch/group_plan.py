@@ -46,6 +46,14 @@ def _without_paths(found: Inventory) -> dict[str, Any]:
     return study
 
 
+def _is_simulated(found: Inventory) -> bool:
+    """Whether no person was recorded, which the report must say."""
+    description = found.root / "dataset_description.json"
+    return found.study.bids is None or (
+        description.is_file() and b'"dipflow simulate"' in description.read_bytes()
+    )
+
+
 def group_jobs(found: Inventory, checksums: Checksums) -> dict[str, dict[str, dict[str, Any]]]:
     study, root = found.study, found.root
 
@@ -119,6 +127,7 @@ def group_jobs(found: Inventory, checksums: Checksums) -> dict[str, dict[str, di
             "study": _without_paths(found),
             "stems": list(found.sessions),
             "clustered": "clustering" in jobs,
+            "simulated": _is_simulated(found),
             "inputs": dict(sorted(checksums.used.items())),
         }
     }

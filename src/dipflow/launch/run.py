@@ -10,7 +10,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -171,7 +171,9 @@ def run_study(
     with folder.locked(out) as lock:
         folder.sweep(out)
         plan, follower = make_plan(found) | {"followed": True}, _Follower(out, verbose)
-        warmed = nullcontext({}) if profile or "--executor" in " ".join(extra) else serving()
+        warmed: AbstractContextManager[dict[str, str]] = (
+            nullcontext({}) if profile or "--executor" in " ".join(extra) else serving()
+        )
         with folder.published(plan, dry=False) as file, warmed as environment:
             process = subprocess.Popen(
                 [*command, "--config", f"plan={plan['file']}"],

@@ -58,9 +58,9 @@ def cluster(
     if table.empty:
         raise UnusableError("There is no component to cluster.")
     features = {"position": table[["x", "y", "z"]].to_numpy()}
-    for name, values in parts.items():
-        flat = xr.concat(values, "component", join="inner").values.reshape(len(table), -1)
-        features[name] = flat[:, np.isfinite(flat).all(axis=0)]
+    for key, arrays in parts.items():
+        flat = xr.concat(arrays, "component", join="inner").values.reshape(len(table), -1)
+        features[key] = flat[:, np.isfinite(flat).all(axis=0)]
     found = cluster_components(
         {name: features[name] for name in settings.features},
         {name: f.dimensions for name, f in settings.features.items()},

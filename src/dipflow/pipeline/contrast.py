@@ -121,7 +121,8 @@ def run_test(
 ) -> Outcome:
     maps = next(iter(sample.maps.values()))
     shared = ("correction", "threshold_p", "threshold_t", "alpha", "u", "cluster_size")
-    options = {key: getattr(contrast, key) for key in shared} | {"seed": seed, "threads": threads}
+    options: dict[str, Any] = {key: getattr(contrast, key) for key in shared}
+    options |= {"seed": seed, "threads": threads}
     options["permutations"] = contrast.permutations or (10_000 if "to" in sample.places else 1000)
     if not contrast.per_place:
         return permutation_test(maps, design, sample.adjacency, **options)

@@ -23,7 +23,9 @@ COLUMNS = [ID, *KEYS, "value", "n_trials"]
 
 
 def measured_features(table: Table, sample: Sample, measure: Mapping[str, Any]) -> pd.DataFrame:
-    own = {name: (np.mean(band),) * 2 for name, band in measure.get("bands", {}).items()}
+    own: dict[str, Any] = {
+        name: (np.mean(band),) * 2 for name, band in measure.get("bands", {}).items()
+    }
     bands: Mapping[str, Any] = table.bands or own or {"all": None}
     windows: Mapping[str, Any] = table.windows or {"all": None}
     in_band = np.array([between(sample.freqs, b, "frequencies") for b in bands.values()], float)

@@ -267,8 +267,8 @@ def compute(
         parts = [_PER_CONDITION[measure.kind](measure, epochs) for epochs in conditions.values()]
     found = xr.concat(parts, "condition", data_vars="all", join="outer")
     found = found.assign_coords(
-        condition=list(conditions),
-        **{axis: list(units) for axis in ("unit", "target", "source") if axis in found.dims},
+        {axis: list(units) for axis in ("unit", "target", "source") if axis in found.dims}
+        | {"condition": list(conditions)}
     )
     found["n_trials"] = "condition", [len(epochs.data) for epochs in conditions.values()]
     found["freq"].attrs["units"], found["time"].attrs["units"] = "Hz", "s"

@@ -50,7 +50,7 @@ def _anovas(features: pd.DataFrame, rules: Anova, factors: Sequence[str]) -> dic
             found["manova"].append(result)
             passed += list(rows.index) if (result["p"] <= rules.alpha).any() else []
         features = features.loc[passed]
-    design = {"between": rules.between, "within": rules.within}
+    design: dict[str, Any] = {"between": rules.between, "within": rules.within}
     for labels, rows in _slices(features, keys):
         for covariate in [None, *rules.covariates]:
             test = partial(

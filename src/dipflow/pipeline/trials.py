@@ -182,7 +182,9 @@ def split(
                 shape = np.interp(key[1] + times, *signal)
                 if np.isfinite(shape).all():
                     shapes[key] = shape
-        halves = split_by_template(np.array(list(shapes.values()))).high if len(shapes) > 1 else []
+        halves: Any = (
+            split_by_template(np.array(list(shapes.values()))).high if len(shapes) > 1 else []
+        )
         high = dict(zip(shapes, halves, strict=False))
         for name in names:
             kept = []

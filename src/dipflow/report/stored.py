@@ -43,9 +43,8 @@ class Subject:
 
     @property
     def placement(self) -> str:
-        """How the electrodes were placed. Idealised positions give way to a standard cap's."""
-        standard = any("standard cap" in note for note in self.cleaning["notes"])
-        return "template" if standard else self.cleaning["registration"]["method"]
+        """How the electrodes were placed."""
+        return self.cleaning["registration"]["method"]
 
     @cached_property
     def decomposition(self) -> Record:

@@ -18,7 +18,7 @@ def adjusted_p(problem: Problem, roots: np.ndarray) -> np.ndarray:
     tested = ~np.isnan(roots)
     contrasts = problem.units.shape[1]
     p = np.full(roots.shape, np.nan)
-    for place in np.flatnonzero(tested.any(axis=1)):
+    for place in np.flatnonzero(tested.any(axis=1)).tolist():
         points = tested[place]
         effective = _effective_contrasts(problem, place, points) if contrasts > 1 else 1
         p[place, points] = p_of_root(roots[place, points], problem.df[place], effective)

@@ -20,7 +20,7 @@ _START, _STOP, _UP = 0, 1, 2  # of a run; _UP is the distance to its parent, 0 a
 _U: Any = np.uint64  # unsigned indices are spared the test for counting from the end
 
 _kernel = njit(cache=True, nogil=True, error_model="numpy")
-_inner = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_inner = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)  # type: ignore[call-overload]
 
 
 @_inner
@@ -267,7 +267,7 @@ def _over(r: np.ndarray, bound: float, flags: np.ndarray, found: np.ndarray) -> 
         for byte in range(8):
             found[0, count] = first + _U(byte)
             count += _U(flags[first + _U(byte)])
-    return np.int64(count)
+    return np.int64(count)  # type: ignore[return-value]
 
 
 @_inner
@@ -282,7 +282,7 @@ def _append(
         start, stop = spots[i] + same * (start - spots[i]), spots[i] + 1
         total = sizes[i] + total * same
         runs[run, _START], runs[run, _STOP], runs[run, _UP], mass[run] = start, stop, 0, total
-    return np.int64(run + _U(1))
+    return np.int64(run + _U(1))  # type: ignore[return-value]
 
 
 @_inner

@@ -125,7 +125,7 @@ def _sweeps(lattice: Lattice, bound: np.ndarray, extent: bool) -> list[Sweep]:
     cuts = [0]
     for cut in np.flatnonzero(oldest == np.arange(1, count + 1)) + 1:
         if (cut - cuts[-1]) * lattice.freqs * lattice.times >= _TASK_POINTS or cut == count:
-            cuts.append(cut)
+            cuts.append(int(cut))
     return [
         Sweep(
             places=order[a:b],
