@@ -76,7 +76,8 @@ def _power(power: pd.DataFrame) -> Drawn:
     for axes, (subjects, points) in zip(panels, power.groupby("subjects"), strict=True):
         for method, own in points.groupby("method", sort=False):
             shade, label = _colour(str(method)), _label(str(method))
-            axes.plot(own["amplitude"], 100 * own["detection"], "o-", c=shade, label=label, ms=4)
+            style = {"voxel": "o-", "roi": "s-"}.get(str(method), "x--")
+            axes.plot(own["amplitude"], 100 * own["detection"], style, c=shade, label=label, ms=5)
         axes.set(title=f"{subjects} subjects", xlabel="Amplitude (trial RMS)", ylim=(-4, 104))
     panels[0].set_ylabel("Detected (%)")
     panels[0].legend()
