@@ -160,8 +160,8 @@ def labels(contrast: Result) -> list[str]:
     given = contrast.settings
     marks = {
         f"follow-up of {given['within']}": given["within"],
-        "follow-up, uncorrected across places": given["per_place"] == "uncorrected",
-        "follow-up, FDR across places": given["per_place"] == "fdr",
+        "each place alone, uncorrected": given["per_place"] == "uncorrected",
+        "each place alone, with FDR": given["per_place"] == "fdr",
         f"Korn's rule, {given['u']} may be false": given["u"],
     }
     return [mark for mark, applies in marks.items() if applies]
