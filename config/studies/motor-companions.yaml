@@ -14,7 +14,7 @@ measures:
 
 contrasts:
   alpha_network: &nbs {measure: plv, paired: [fist, rest], freqs: [8, 13], threshold_t: 3.44}
-  beta_network: {<<: *nbs, freqs: [13, 30]}
+  beta_network: {<<: *nbs, freqs: [14, 30]}
   slope_scalp:   {measure: scalp, paired: [fist, rest], correction: fdr}
   slope_sources: {measure: sources, paired: [fist, rest]}
 

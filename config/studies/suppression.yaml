@@ -15,7 +15,7 @@ conditions:
   rest:     {task: rest,     length: 2}
 
 measures:
-  plv:   {kind: phase, metric: plv}
+  plv:   {kind: phase, metric: plv, bands: {theta: [4, 7], alpha: [8, 13], beta: [14, 30]}}
   ciplv: {kind: phase, metric: ciplv, bands: {alpha: [8, 13]}}  # blind to zero-lag leakage
   graph: {kind: graph, metric: plv, bands: {alpha: [8, 13]}}
 
@@ -27,8 +27,8 @@ contrasts:
     threshold_t: 3.44
     cluster_size: extent
     permutations: 5000
-  theta_network: {<<: *nbs, freqs: [4, 8]}
-  beta_network:  {<<: *nbs, freqs: [13, 30]}
+  theta_network: {<<: *nbs, freqs: [4, 7]}
+  beta_network:  {<<: *nbs, freqs: [14, 30]}
   lagged_alpha_network: {<<: *nbs, measure: ciplv}
 
 tables:

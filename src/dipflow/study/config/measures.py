@@ -142,8 +142,8 @@ class Phase(Stationary):
     """The signals: scalp channels, or the 68 cortical regions by minimum norm."""
     metric: Literal["plv", "ciplv", "wpli"] = "plv"
     """Leakage between sources inflates `plv`; the other two ignore zero-lag coupling."""
-    bands: dict[str, Range] = {"theta": (4, 8), "alpha": (8, 13), "beta": (13, 30)}
-    """Named bands, Hz."""
+    bands: dict[str, Range] = {"theta": (4, 7), "alpha": (8, 13), "beta": (14, 30)}
+    """Named bands, Hz, ends included. Bands that share an end share its effects."""
 
 
 class Graph(Phase):
