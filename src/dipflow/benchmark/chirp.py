@@ -83,16 +83,21 @@ def _likeness(maps: np.ndarray, pattern: np.ndarray) -> np.ndarray:
     return np.abs(np.corrcoef(pattern, maps.T)[0, 1:])
 
 
-def _row(result: _Result, target: np.ndarray, planted: float) -> dict[str, float]:
-    """`planted` is the SD of the chirp that was sent through the map `target` [channel]."""
+def _chirp_map(result: _Result, starts: np.ndarray) -> np.ndarray:
+    """[channel]: the size of the chirp in the scalp's mean over trials."""
+    wave = chirp(result.raw.info["sfreq"])
+    return cut(result.raw.get_data(), starts, len(wave)).mean(axis=0) @ wave / (wave @ wave)
+
+
+def _row(result: _Result, target: np.ndarray, seen: np.ndarray) -> dict[str, float]:
+    """The chirp was sent through the map `target`, and is `seen` [channel] for each unit sent."""
     (unmixing, mixing), sfreq = matrices(result.ica), result.raw.info["sfreq"]
-    sources, wave = unmixing @ result.raw.get_data(), chirp(sfreq)
+    sources = unmixing @ result.raw.get_data()
     likeness = _likeness(mixing, target)
     match = int(likeness.argmax())
     variance = sources.var(axis=1) * (mixing**2).sum(axis=0)
     itc = chirp_itc(sources, result.starts, sfreq)
-    sizes = cut(sources, result.starts, len(wave)).mean(axis=0) @ wave / (wave @ wave)
-    shares = sizes * (target @ mixing) / (target @ target) / (planted or np.nan)
+    shares = (unmixing @ seen) * (target @ mixing) / (target @ target)
     return {
         "events": len(result.starts),
         "map_correlation": likeness[match],
@@ -118,8 +123,8 @@ def chirp_check(
     """A row for the data as they are, then one with the chirp for each of the target's `scales`.
 
     `raw` is one unbroken recording, filtered and average-referenced but not repaired. `events` are
-    in seconds. The chirp's SD is `size` times the target's. The target is the brain component
-    whose map is most like the scalp's mean at the events: the hardest to tell from the artefact.
+    in seconds. The chirp's SD is `size` times the target's. Of the strongest third of the brain
+    components, the target is the one whose map is most like the scalp's mean at the events.
 
     `itc_elsewhere` is the largest of all other components. `recovered` and `leaked` are the shares
     of the chirp's scalp amplitude in the matching component and in the others; ASR took the rest.
@@ -134,16 +139,21 @@ def chirp_check(
     brain = label_components(original.raw, original.ica).argmax(axis=1) == CLASSES.index("brain")
     if not brain.any():
         raise UnusableError("No component is labelled brain, so there is none to plant in.")
+    variance = (unmixing @ original.raw.get_data()).var(axis=1) * (mixing**2).sum(axis=0)
+    brain &= variance >= np.quantile(variance[brain], 2 / 3)  # weak ones are seldom one source
     artefact = data[:, starts - round(CHIRP_S[0] * sfreq)].mean(axis=1)
     target = np.where(brain, _likeness(mixing, artefact), -1).argmax()
     source, pattern = unmixing[target] @ data, mixing[:, target]
     chirps = np.zeros_like(source)
     spans = np.column_stack([starts, starts + len(wave)])
     chirps[mask_of(spans, len(source))] = size * source.std() * np.tile(wave, len(starts))
-    rows = [{"chirp": False, "scale": 1.0} | _row(original, pattern, 0)]
+    rows = [{"chirp": False, "scale": 1.0} | _row(original, pattern, np.nan * pattern)]
     for scale in scales:
         changed = data + np.outer(pattern, scale * (source + chirps) - source)
         result = _process(changed, raw.info, starts, cleaning, ica, seed)
-        planted = scale * size * source.std()
-        rows.append({"chirp": True, "scale": scale} | _row(result, pattern, planted))
+        # What the same trials would show with no chirp in them.
+        chance = _chirp_map(original, result.starts)
+        chance += (scale - 1) * pattern * (unmixing[target] @ chance)
+        seen = (_chirp_map(result, result.starts) - chance) / (scale * size * source.std())
+        rows.append({"chirp": True, "scale": scale} | _row(result, pattern, seen))
     return pd.DataFrame(rows)
