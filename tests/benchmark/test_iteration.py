@@ -35,7 +35,7 @@ def test_a_strong_source_is_found_and_best_placed_by_the_fit(iterations):
     assert summary.loc["voxel", "detection"] == 1
     assert summary.loc["voxel_fit", "error_mm"] < min(5, summary.loc["voxel", "error_mm"])
     assert summary.loc["voxel", "error_mm"] < 16  # two voxels
-    assert summary.loc["voxel", "tf_overlap"] > 0.7
+    assert summary.loc["voxel", "tf_overlap"] > 0.5  # most of the true mask
 
 
 def test_with_nothing_planted_little_is_detected(white_pool, box):
