@@ -1,6 +1,6 @@
 """What each job needs, from the size of its input: for a cluster's requests, and for time left.
 
-The constants are rounded up from runs on one core of a recent server; docs/cluster.md has them.
+The constants are rough and meant to err high. docs/cluster.md compares some with measured use.
 """
 
 from collections.abc import Iterable, Mapping
@@ -70,7 +70,7 @@ def session_needs(size: Size, study: Study) -> dict[str, Need]:
     iterations = 0 if study.ica.existing else min(study.ica.max_iter, _USUAL_ITERATIONS)
     reading_mb = 10 * recorded + 44 * kept
     needs = {
-        "clean": _job(2 + 0.1 * recorded + 1.2 * kept, reading_mb, 4 * kept),
+        "clean": _job(2 + 0.1 * recorded + 0.04 * size.channels * kept, reading_mb, 4 * kept),
         "decompose": _job(0.1 * kept + iterations * iteration, 20 * kept, 0.2),
         "components": _job(2 + 0.05 * size.channels + 0.2 * kept, 300 + 44 * kept, 2 * kept),
         "trials": _job(0, 24 * kept if study.rejection.active else 0, 0.1),
