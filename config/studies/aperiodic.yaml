@@ -3,7 +3,8 @@
 #   dipflow run config/studies/aperiodic.yaml --bids data/aperiodic --out results/aperiodic
 name: Aperiodic activity in an event-file task
 
-# These are the edges of the pass band, so the filters do not bend the 2-40 Hz that is fitted.
+# As published. Welch's window blurs the filters' roll-off into the fitted 2-40 Hz, and the report
+# warns of it; a wider pass band avoids that.
 cleaning: {method: filter, highpass: 2, lowpass: 40}
 ica: {method: infomax, max_iter: 200}
 rejection: {amplitude: 200, step: [200, 0.2], flat: [0.5, 0.1]}

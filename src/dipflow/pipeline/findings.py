@@ -111,7 +111,9 @@ def peak_table(sample: Sample, outcome: Outcome, job: Mapping[str, Any]) -> pd.D
             "cluster": [peak.cluster for peak in peaks],
             "t": [peak.statistic for peak in peaks],
             **_where(sample.places.iloc[place], job["space"]),
-            "freq": sample.freqs[freq] if job["measure"]["kind"] != "erp" else np.nan,
+            "freq": np.nan
+            if job["measure"]["kind"] in ("erp", "aperiodic")
+            else sample.freqs[freq],
             "time": sample.times[time] if "baseline" in job["measure"] else np.nan,
             "effect": outcome.effect[place, freq, time],
             "n_subjects": outcome.n_subjects[place],

@@ -140,15 +140,20 @@ def cluster_plot(tested: Tested, cluster: Any) -> Plot:
     weights = inside.sum(axis=(1, 2))
     used = weights > 0
     mean = np.average(tested["effect"][used], axis=0, weights=weights[used])
-    _map(axes, tested, mean, inside.any(axis=0), effects := draw.centred(mean))
+    effects = draw.centred(mean)
+    if mean.size > 1:
+        _map(axes, tested, mean, inside.any(axis=0), effects)
+    else:
+        axes.set_axis_off()
+        axes.text(0.5, 0.5, f"{tested.effect_label}\n{mean.item():+.3g}", ha="center", va="center")
     if min(mean.shape) > 1:
         draw.colour_bar(effects, [axes], tested.effect_label)
     where = pd.DataFrame(points[places], columns=XYZ).assign(statistic=values)
     numbers = {"places": where, "map": tested.long(mean, inside.any(axis=0))}
     caption = (
         f"Left: {shown}. Right: the mean effect over its {say.place_noun(tested.contrast)}s, each "
-        "weighted by its points in the cluster; marked where any of them is in the cluster."
-    )
+        "weighted by its points in the cluster"
+    ) + ("; marked where any of them is in the cluster." if mean.size > 1 else ".")
     return Plot(
         f"cluster-{cluster.cluster}",
         figure,

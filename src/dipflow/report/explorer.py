@@ -203,7 +203,7 @@ def explorer_data(tested: Tested, budget: float) -> dict[str, Any]:
             "start": _start(tested),
             "ticks": [(at, bands.get(maps["freqs"][round(at)], text)) for at, text in ticks],
             "bands": [bands.get(freq) for freq in maps["freqs"]],
-            "spectral": contrast.measure["kind"] != "erp",
+            "spectral": contrast.measure["kind"] not in ("erp", "aperiodic"),
             "timed": "baseline" in contrast.measure,
             "guard": contrast.guard,
             "carriers": _carriers(tested, geometry.get("nodes", list(tested["place"]))),

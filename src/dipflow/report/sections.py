@@ -153,7 +153,9 @@ def _table(stored: Stored, table: Result) -> Iterator[Block]:
             )
         passed = tests.get("p_fdr", tests["p"]) <= summary.ALPHA
         marks = passed.to_frame("p_fdr" if "p_fdr" in tests else "p")
-        folded = stem == "posthoc" or (len(tests) > 16 and not passed.any())
+        folded = stem == "posthoc" or len(tests) > 16
+        if folded and stem != "posthoc" and passed.any():
+            yield Table(f"{title}: what passed", shown[passed].head(16), caption=caption)
         yield Table(title, shown, table.file(f"{stem}.tsv"), folded, caption, marks=marks)
     features = table.table("features")
     if "hub" in features:

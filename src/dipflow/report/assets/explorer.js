@@ -34,7 +34,8 @@ class Explorer {
       this.views = SHARED.views.map((view, i) => sliceView(this, view, pictures[i]));
     } else if (data.kind === "edges") this.views = [matrixView(this)];
     else this.views = (data.views ?? SHARED.views).map((view) => dotView(this, view, data.views ? 250 / (view.limits[3] - view.limits[2]) : undefined));
-    this.views.push(mapView(this));
+    // A measure with one value at each place has no map to show.
+    if (data.freqs.length * data.times.length > 1) this.views.push(mapView(this));
     this.addControls();
     this.goTo(...data.start);
   }
