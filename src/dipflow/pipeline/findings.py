@@ -57,8 +57,8 @@ def _band_edges(measure: Mapping[str, Any], freqs: np.ndarray) -> np.ndarray:
 def cluster_table(sample: Sample, outcome: Outcome, job: Mapping[str, Any]) -> pd.DataFrame:
     """Every significant cluster, and the next fifty.
 
-    A voxel cluster's position is its centre of mass, or its nearest voxel if that lies outside
-    it. Other clusters are named after the place that holds most of their mass.
+    A cluster is named after the place that holds most of its mass. Among voxels, the centre of
+    mass is more exact and is given instead, unless it falls between the cluster's strong parts.
     """
     last = int(outcome.significant.sum()) + _LISTED_BEYOND_SIGNIFICANT
     edges, timed = _band_edges(job["measure"], sample.freqs), "baseline" in job["measure"]
@@ -72,8 +72,8 @@ def cluster_table(sample: Sample, outcome: Outcome, job: Mapping[str, Any]) -> p
             points = sample.places[XYZ].to_numpy()[used]
             centre = np.average(points, axis=0, weights=mass[used])
             distance = np.linalg.norm(points - centre, axis=1)
-            position = centre.round(1) if distance.min() < 7 else points[distance.argmin()]
-            at = at.assign(**dict(zip(XYZ, position, strict=True)))
+            if distance.min() < 7 and mass[used][distance.argmin()] >= mass.max() / 2:
+                at = at.assign(**dict(zip(XYZ, centre.round(1), strict=True)))
         chosen.append(at)
         rows.append(
             {

@@ -90,7 +90,7 @@ def _cluster_table(contrast: Result) -> Table:
     found, unit = contrast.significant, f", in {contrast.unit}" if contrast.unit else ""
     caption = f"The effect is the mean over the cluster{unit}."
     if contrast.record["space"] == "voxel":
-        caption += " x, y and z are its centre of mass in MNI mm."
+        caption += " x, y and z are its centre, or else its strongest voxel, in MNI mm."
     shown = _trimmed(found, "significant", "n_points")
     if "fit_x" in shown:
         caption += (
