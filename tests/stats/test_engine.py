@@ -11,8 +11,10 @@ from scipy.sparse.csgraph import connected_components
 
 from dipflow.errors import ConfigError, UnusableError
 from dipflow.stats import designs, nulls
+from dipflow.stats.clusters import make_lattice
 from dipflow.stats.engine import edge_adjacency, permutation_test
 from dipflow.stats.maps import SubjectMaps
+from dipflow.stats.problem import build_problem
 
 N, PLACES, FREQS, TIMES = 12, 5, 4, 5
 FIRST = np.arange(N) < 5
@@ -31,7 +33,7 @@ DESIGNS = {
 
 def noise(seed, cells=1, n=N, shape=(PLACES, FREQS, TIMES)):
     data = np.random.default_rng(seed).normal(size=(n, cells, *shape))
-    return ndimage.gaussian_filter(data, (0, 0, 0.6, 0.6, 0.6))
+    return ndimage.gaussian_filter(data, (0, 0, *[0.6] * len(shape)))
 
 
 def slow_fit(data, present, design, rows):
@@ -334,3 +336,25 @@ def test_wrong_settings_are_refused(options):
 def test_designs_that_cannot_be_fitted_are_unusable(design, cause):
     with pytest.raises(UnusableError, match=cause):
         permutation_test(SubjectMaps.dense(noise(0)), design, seed=0)
+
+
+@pytest.mark.parametrize("rank", [0, 3])
+@pytest.mark.parametrize("share", [0.02, 0.3])
+def test_null_clusters_of_a_long_sweep_equal_scipys(share, rank):
+    """So many clusters that the kernel must both recycle its nodes and make more."""
+    data = noise(1, shape=(30, 4, 4, 9, 11))
+    cells = np.argwhere(np.ones((30, 4, 4)))
+    grid = sparse.csr_array(np.abs(cells[:, None] - cells).sum(axis=2) == 1)
+    design, critical = designs.one_sample(N), stats.t.isf(share / 2, N - 1)
+    rows = design.rearrangements(70, 0).rows
+    problem = build_problem(SubjectMaps.dense(data.reshape(N, 1, -1, 9, 11)), design)
+    options = {"share": share, "extent": False, "rank": rank, "threads": 1}
+    lattice, thresholds = make_lattice(grid, (480, 9, 11)), np.full(480, critical)
+    found = nulls.largest_clusters(problem, lattice, rows, thresholds, **options)
+    for row, size in zip(rows, found, strict=True):
+        t = stats.ttest_1samp((data[:, 0].T * np.where(row < N, 1, -1)).T, 0).statistic
+        masses = []
+        for signed in (t, -t):
+            labels, _ = ndimage.label(signed > critical)
+            masses += list(np.bincount(labels.ravel(), signed.ravel())[1:])
+        assert size == pytest.approx(sorted(masses)[-1 - rank])

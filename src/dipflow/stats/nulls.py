@@ -20,7 +20,7 @@ from dipflow.stats.layout import Problem, Sweep
 
 _TASK_POINTS = 2**17  # unjoined places go to a task in groups of about this many points
 _HELD = 2**25  # the numbers or points over threshold that one task may expect to hold
-_BATCH = 8 * BLOCK  # rearrangements in a task that cannot be cut by place
+_BATCH = 4 * BLOCK  # rearrangements in a task that cannot be cut by place
 
 
 def largest_clusters(
@@ -45,7 +45,7 @@ def largest_clusters(
     for sweep in sweeps:
         places = len(sweep.places)
         front = (np.arange(places) - sweep.oldest).max() + 2
-        batch = _BATCH if 4 * places > len(bound) else 10 * _BATCH
+        batch = _BATCH if 4 * places > len(bound) else 20 * _BATCH
         batch = min(batch, int(_HELD / (front * points * share + places)))
         tasks += [(sweep, part) for part in _batches(len(rows), max(batch // BLOCK, 1) * BLOCK)]
 
