@@ -24,7 +24,6 @@ _MINUTES, _SFREQ, _SOURCES = 35, 1000, 100
 _STUDY = """bids: bids
 out: out
 electrodes: {montage: biosemi128}
-ica: {max_iter: 20}
 components: {classes: [brain, muscle, other], max_residual_variance: off, inside_brain: false}
 conditions: {beep: {where: {trial_type: beep}, window: [-2, 2]}}
 measures: {power: {kind: ersp}, flow: {kind: rpdc, components: 15}}
@@ -77,7 +76,7 @@ def _write_recording(stem: Path) -> None:
 
 
 def subject(folder: Path) -> None:
-    """128 channels, 35 minutes at 1000 Hz. AMICA's memory does not grow with its iterations."""
+    """128 channels, 35 minutes at 1000 Hz."""
     (folder / "bids/sub-01/eeg").mkdir(parents=True)
     _write_recording(folder / "bids/sub-01/eeg/sub-01_task-rest")
     (folder / "study.yaml").write_text(_STUDY)

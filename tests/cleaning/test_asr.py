@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from mne_denoise.asr import compute_clean_window_mask
 
 from dipflow.cleaning import asr
 from dipflow.errors import UnusableError
@@ -47,3 +48,14 @@ def test_too_little_to_calibrate_gives_the_seconds():
     data = 1e-5 * np.random.default_rng(2).standard_normal((4, 1200))
     with pytest.raises(UnusableError, match=r"Only \d+ s .* needs 15 s"):
         asr.calibration_samples(data, 100.0)
+
+
+@pytest.mark.parametrize("share", [0.05, 0.25, 0.5])
+def test_bad_windows_are_the_librarys_on_all_channels_at_once(share):
+    data = np.random.default_rng(3).standard_normal((10, 6000))
+    for count in range(1, 10):
+        data[:count, 600 * count : 600 * count + 50] *= 30
+    kept, _ = compute_clean_window_mask(data, 100, max_bad_channels=share, zthresholds=(-np.inf, 7))
+    assert 0 < kept.mean() < 1
+    np.testing.assert_array_equal(asr.bad_windows(1e-6 * data, 100.0, share), ~kept)
+    assert not asr.bad_windows(1e-6 * data, 100.0, 1.0).any()

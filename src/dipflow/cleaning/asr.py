@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from mne_denoise.asr import calibrate_asr, compute_clean_window_mask, process_asr
 
+from dipflow.cleaning.spans import mask_of
 from dipflow.errors import UnusableError
 
 CALIBRATION_SECONDS = 15.0
@@ -20,9 +21,14 @@ class Repair:
 
 
 def _clean_windows(data: np.ndarray, sfreq: float, share: float, z: float) -> np.ndarray:
-    return compute_clean_window_mask(
-        data * _MICROVOLTS, sfreq, max_bad_channels=share, zthresholds=(-np.inf, z)
-    )[0]
+    """False in the windows where more than `share` of the channels have an RMS over `z`.
+
+    The library takes seven times its input in memory, so it scores one channel at a time.
+    """
+    scores = [compute_clean_window_mask(row[None] * _MICROVOLTS, sfreq)[1] for row in data]
+    over = np.sum([each["window_rms_zscores"][:, 0] > z for each in scores], axis=0)
+    windows = np.column_stack([scores[0]["window_starts"], scores[0]["window_stops"]])
+    return ~mask_of(windows[over > np.floor(share * len(data) + 0.5)], data.shape[1])
 
 
 def bad_windows(data: np.ndarray, sfreq: float, share: float) -> np.ndarray:
@@ -63,6 +69,7 @@ def repair(
         cutoff=cutoff,
         calibration="manual",
         filter_kind="asr",
+        max_mem_mb=8,
         verbose="error",
     )
     repaired = data.copy()
@@ -71,6 +78,7 @@ def repair(
         part = _MICROVOLTS * basis.T @ data[:, start:stop]
         # The low memory cap picks running covariances, which are faster and give the same result.
         cleaned, details = process_asr(part, sfreq, state, max_mem_mb=1, verbose="error")
-        repaired[:, start:stop] += basis @ (cleaned - part) / _MICROVOLTS
+        cleaned -= part
+        repaired[:, start:stop] += (basis / _MICROVOLTS) @ cleaned
         changed[start:stop] = details["sample_mask"]
     return Repair(repaired, changed)
