@@ -26,7 +26,7 @@ from dipflow.ica.simd import (
 
 BLOCK = 256  # Samples that stay in the cache from the first product to the second.
 _STRIDE = BLOCK + 16  # Rows a power of two apart would compete for the same cache sets.
-_CHUNK = 16  # Blocks summed in float32 by one thread. Chunks are summed in float64, in order.
+_CHUNK = 16  # The most blocks summed in float32. Chunks are summed in float64, in order.
 _SOFTENING = 1e-10  # Added to y * y, so that its logarithm is finite.
 _LOG2_E = float(np.log2(np.e))
 
@@ -181,12 +181,15 @@ def moments(
     padded[:n] = unmixing
     table = np.ascontiguousarray(densities * [1, 1, 1, _LOG2_E], np.float32)
 
-    def run(start: int) -> tuple[np.ndarray, np.ndarray]:
-        part = slice(start, min(start + _CHUNK, count))
+    # Equal chunks, in a number that 2, 4 or 8 threads can share with none left waiting.
+    chunks = min(count, 8 * -(-count // (8 * _CHUNK)))
+
+    def run(chunk: int) -> tuple[np.ndarray, np.ndarray]:
+        part = slice(chunk * count // chunks, (chunk + 1) * count // chunks)
         return _chunk(blocks[part], weights[part], padded, table, log_density[part])
 
     gram, totals = np.zeros((n, n)), np.zeros((n, 5 * mixtures + 1))
-    for part_gram, part_totals in (pool.map if pool else map)(run, range(0, count, _CHUNK)):
+    for part_gram, part_totals in (pool.map if pool else map)(run, range(chunks)):
         gram += part_gram[:n, :n]
         totals += part_totals
     n_used = np.count_nonzero(used)
