@@ -7,8 +7,7 @@ name: The simulation benchmark
 benchmark:
   simulated: {subjects: 33, components: 440}
   iterations: 100
-  # A quarter of the published grid, which is n_freqs: 100 and times: [-1.5, 1.5].
-  n_freqs: 50
-  times: [0, 1.5]
+  n_freqs: 100
+  times: [-1.5, 1.5]
   fading_iterations: 40
   sweep: {amplitudes: [0, 0.5, 0.75, 1], subjects: [15, 22], iterations: 20}
