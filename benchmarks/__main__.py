@@ -26,6 +26,10 @@ def main() -> int:
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
     import pandas as pd
 
+    from dipflow.launch.numba_cache import prepare_cache
+
+    prepare_cache(False, FOLDER)
+
     names = args.modules or [found.name for found in pkgutil.iter_modules([FOLDER / args.suite])]
     modules = [f"benchmarks.{args.suite}.{name}" for name in names]
     # Timings need the machine to themselves.

@@ -8,6 +8,10 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
+from dipflow.launch.numba_cache import prepare_cache
+
+prepare_cache(False, Path(".pytest_cache"))
+
 settings.register_profile(
     "dipflow",
     derandomize=True,

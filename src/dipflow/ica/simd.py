@@ -2,7 +2,7 @@
 
 Numba's own logarithm and exponential do not vectorise, and BLAS repacks its operands at every
 call. These are plain LLVM vector operations, so they compile for any processor. Nothing here
-checks bounds. Numba's cache watches only `kernel.py`: touch that file after editing this one.
+checks bounds.
 """
 
 import operator

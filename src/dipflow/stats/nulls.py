@@ -16,6 +16,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from dipflow.stats import kernels
 from dipflow.stats.clusters import Lattice, enhance
 from dipflow.stats.kernels import BLOCK
+from dipflow.stats.labelling import null_clusters
 from dipflow.stats.layout import Problem, Sweep
 
 _TASK_POINTS = 2**17  # unjoined places go to a task in groups of about this many points
@@ -51,7 +52,7 @@ def largest_clusters(
 
     def run(sweep: Sweep, part: slice) -> np.ndarray:
         top = np.zeros((len(rows[part]), rank + 1))
-        kernels.null_clusters(problem, sweep, _models(problem, rows[part]), top)
+        null_clusters(problem, sweep, _models(problem, rows[part]), top)
         return top
 
     top = np.zeros((len(rows), rank + 1))
