@@ -38,3 +38,8 @@ def test_no_file_or_no_row_gives_no_events(tmp_path):
 def test_impossible_times_are_refused(tmp_path, row, cause):
     with pytest.raises(InputError, match=cause):
         read(tmp_path, f"onset\tduration\n{row}\n")
+
+
+def test_numbers_that_only_semicolons_explain_get_decimal_points(tmp_path):
+    (tmp_path / "events.tsv").write_text("onset;response_time\n1,5;1,250\n3;1,125\n")
+    assert read_events(tmp_path / "events.tsv").table["response_time"].tolist() == ["1.25", "1.125"]

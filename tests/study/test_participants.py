@@ -43,3 +43,9 @@ def test_a_word_among_numbers_is_named(tmp_path):
 
 def test_no_file_gives_empty_rows(tmp_path):
     assert list(read_participants(tmp_path, ["1"]).index) == ["1"]
+
+
+def test_numbers_that_only_semicolons_explain_get_decimal_points(tmp_path):
+    (tmp_path / "participants.tsv").write_text("participant_id;dose;code\n1;1,250;007\n2;;a,b\n")
+    table = read_participants(tmp_path, ["1", "2"]).fillna("?")
+    assert table.to_dict("list") == {"dose": ["1.25", "?"], "code": ["007", "a,b"]}

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dipflow.errors import InputError
-from dipflow.study.tables import numbers, read_table
+from dipflow.study.tables import numbers, read_table, with_decimal_points
 from dipflow.study.text import once_per_content
 
 # What EEGLAB, MNE, BrainVision and EDF+ converters call a break in the samples.
@@ -59,7 +59,7 @@ def _sorted(table: pd.DataFrame, path: Path | None) -> Events:
             "Write the seconds that the event lasts, or n/a.",
             file=path,
         )
-    table = table.assign(onset=onset, duration=np.nan_to_num(duration))
+    table = with_decimal_points(table.assign(onset=onset, duration=np.nan_to_num(duration)))
     if "trial_type" not in table:
         table["trial_type"] = pd.Series(index=table.index, dtype="str")
     if "value" in table:

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from dipflow.errors import InputError
-from dipflow.study.tables import fold, read_table, stray_text
+from dipflow.study.tables import fold, read_table, stray_text, with_decimal_points
 from dipflow.study.text import name_some
 
 ID = "participant_id"
@@ -54,7 +54,7 @@ def by_subject(table: pd.DataFrame, subjects: Sequence[str], path: Path) -> pd.D
             "Keep one row for each participant.",
             file=path,
         )
-    table = table.set_index(ID)
+    table = with_decimal_points(table.set_index(ID))
     if absent := [f"sub-{subject}" for subject in subjects if subject not in table.index]:
         notes.append(f"{path.name} has no row for {name_some(absent)}.")
         if unknown := [label for label in labels if label not in owners]:

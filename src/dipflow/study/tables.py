@@ -90,6 +90,18 @@ def is_numeric(table: pd.DataFrame, column: str) -> bool:
         return False
 
 
+def with_decimal_points(table: pd.DataFrame) -> pd.DataFrame:
+    """Spell out the numbers that only a file's semicolons explain, as a stored copy has none."""
+    if table.attrs.get("separator") != ";":
+        return table
+    table = table.copy()
+    for name in table.select_dtypes("str"):
+        if table[name].str.contains(",").any() and is_numeric(table, name):
+            values = pd.Series(numbers(table, name), table.index)
+            table[name] = values.map("{:.15g}".format, na_action="ignore").astype("str")
+    return table
+
+
 def match_key(value: object) -> str:
     """What is left of a value without its case, its padding or its way of writing a number."""
     text = fold(str(value))
