@@ -16,6 +16,8 @@ import pytest
 import dipflow
 from dipflow import store
 from dipflow.errors import InputError
+from dipflow.report.methods import write_methods
+from dipflow.report.stored import Stored
 
 
 @pytest.fixture
@@ -39,6 +41,12 @@ def test_a_result_of_format_1_opens_and_its_arrays_agree_with_its_tables(old):
         assert inside.sum() == int(rows[0]["n_points"])
         effect = float(arrays["effect"].where(inside).mean())
         assert effect == pytest.approx(float(rows[0]["effect"]), rel=1e-4)
+
+
+def test_the_methods_of_format_1_count_the_components_that_ica_was_cut_to(old):
+    stored = Stored(old)
+    assert stored.study["ica"]["components"] == 12
+    assert "into 12 components" in write_methods(stored).markdown
 
 
 def test_a_file_of_a_newer_format_is_refused_by_name(old):

@@ -112,12 +112,16 @@ class Cohort:
     def components(self) -> pd.DataFrame:
         return store.read_table(self.root / layout.COHORT_COMPONENTS)
 
+    def text(self, name: str) -> pd.Series:
+        """A column of participants, as it is written."""
+        return self.participants[self._spelling(name)].rename(name)
+
     def column(self, name: str) -> pd.Series:
         """A column of participants: numbers if it holds nothing else, or else text."""
         table, own = self.participants, self._spelling(name)
         if is_numeric(table, own):
             return pd.Series(numbers(table, own), table.index, name=name)
-        return table[own].rename(name)
+        return self.text(name)
 
     def variable(self, name: str) -> pd.Series:
         """A column for a test, where one stray word must not turn numbers into categories."""

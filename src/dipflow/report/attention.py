@@ -149,6 +149,7 @@ def notes(stored: Stored) -> list[Note]:
         for row in stored.sessions[~stored.sessions["included"]].itertuples():
             excluded.append((Subject(stored.root, row.stem).name, f"Excluded: {row.reason}"))
     results = [(name, text) for name, found in stored.results.items() for text in of_result(found)]
+    results += [("benchmark", text) for text in stored.benchmark_notes]
     study = [("", text) for text in roll_offs(stored)]
     if stored.clustering and not stored.clustering["usable"]:
         study.append(("", f"Components were not clustered. {stored.clustering['reason']}"))

@@ -100,7 +100,7 @@ def _subject_page(
     row = stored.sessions.set_index("stem").loc[subject.stem]
     status = f"excluded: {row['reason']}"
     if row["included"]:
-        status = f"{row['n_components']} of {subject.decomposition['rank']} components kept"
+        status = f"{row['n_components']} of {stored.n_decomposed(subject)} components kept"
     if not subject.selection["usable"]:
         return _SubjectPage(section, status)
     sheet = cards.sheet(stored, subject)

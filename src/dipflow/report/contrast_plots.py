@@ -11,10 +11,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 
+from dipflow.pipeline.cohort import ID
 from dipflow.report import drawing as draw
 from dipflow.report import wording as say
 from dipflow.report.drawing import Plot
-from dipflow.report.stored import ID, XYZ, Result, Stored
+from dipflow.report.stored import XYZ, Result, Stored
 
 VOXEL_MM = 8
 MOST_CLUSTERS = 8
@@ -222,16 +223,18 @@ def subjects_plot(tested: Tested) -> Plot:
     names = [f"cluster {number}" for number in clusters]
     means = means[(means["quantity"] == contrast.record["quantity"]) & means["place"].isin(names)]
     column = given["groups"]["column"] if given["groups"] else given["regression"]
+    cohort, traits = tested.stored.cohort, None
     if column:
-        means = means.assign(subject_value=means[ID].map(tested.stored.participants[column]))
+        traits = cohort.column(column) if given["regression"] else cohort.text(column)
+        means = means.assign(subject_value=means[ID].map(traits))
     figure, panels = draw.panels(len(names), 4, 2.0)
     for axes, name in zip(panels, names, strict=True):
         own = means[means["place"] == name]
         wide = own.pivot(index=ID, columns="condition", values="value")[contrast.cells]
-        trait = tested.stored.participants[column][wide.index] if column else None
+        trait = None if traits is None else traits[wide.index]
         if given["regression"] and trait is not None:
             values = wide.iloc[:, 0] - (wide.iloc[:, 1] if given["paired"] else 0)
-            axes.scatter(pd.to_numeric(trait, errors="coerce"), values, s=16)
+            axes.scatter(trait, values, s=16)
             axes.set_xlabel(column)
         else:
             _by_condition(axes, wide, trait)

@@ -21,7 +21,7 @@ from dipflow.report import wording as say
 
 WIDTH = 10.4
 INK, GREY, PALE = "#22262b", "#6b7280", "#c9ced6"
-RED, BLUE = "#b2182b", "#2166ac"
+RED = "#b2182b"
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 DIVERGING = "RdBu_r"

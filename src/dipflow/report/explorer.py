@@ -14,11 +14,12 @@ from dipflow import layout, store
 from dipflow.anatomy.atlas import Atlas
 from dipflow.anatomy.grid import Grid
 from dipflow.anatomy.template import package_file
+from dipflow.pipeline.cohort import ID
 from dipflow.report import drawing as draw
 from dipflow.report import shapes
 from dipflow.report import wording as say
 from dipflow.report.contrast_plots import Tested
-from dipflow.report.stored import ID, XYZ, Stored
+from dipflow.report.stored import XYZ, Stored
 from dipflow.sources.density import densities
 from dipflow.sources.spaces import region_density
 

@@ -96,7 +96,7 @@ def components(stored: Stored) -> Iterator[str]:
     else:
         yield (
             f"Each session was decomposed by {_SOLVERS[ica['method']]} into "
-            f"{_spread(r['rank'] for r in records)} components. It converged within "
+            f"{_spread(map(stored.n_decomposed, subjects))} components. It converged within "
             f"{ica['max_iter']} iterations in {sum(r['converged'] for r in records)} of "
             f"{len(records)}."
         )

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from dipflow import layout
+from dipflow.pipeline.cohort import ID
 from dipflow.report import subject_plots
 from dipflow.report import wording as say
 from dipflow.report.blocks import Block, Section, Table, Text
-from dipflow.report.stored import ID, Stored, Subject
+from dipflow.report.stored import Stored, Subject
 
 _OUTLYING_SD = 3
 _MAD_TO_SD = 1.4826
@@ -164,7 +165,7 @@ def _by_reason(reasons: dict[str, str]) -> str:
     return "; ".join(f"{', '.join(names)} ({reason})" for reason, names in groups.items()) or "none"
 
 
-def _facts(subject: Subject) -> list[str]:
+def _facts(stored: Stored, subject: Subject) -> list[str]:
     record, ica = subject.cleaning, subject.decomposition
     fit, variance = _fit_error(subject), record["percent_variance_removed"]
     error = f", {fit:.1f} mm off" if say.known(fit) else ""
@@ -186,7 +187,8 @@ def _facts(subject: Subject) -> list[str]:
                 f"by {ica['method'].replace('amica', 'AMICA')}, which {ending} "
                 f"{ica['n_iterations']} iterations"
             )
-        facts.append(f"{ica['rank']} components, {course}. Code for overrides: {ica['code']}.")
+        count = stored.n_decomposed(subject)
+        facts.append(f"{count} components, {course}. Code for overrides: {ica['code']}.")
     return facts
 
 
@@ -197,7 +199,7 @@ def subject_blocks(stored: Stored, subject: Subject) -> list[Block]:
     )
     if not subject.cleaning["usable"]:
         return blocks
-    blocks += [*map(Text, _facts(subject)), subject_plots.quality_plot(subject)]
+    blocks += [*map(Text, _facts(stored, subject)), subject_plots.quality_plot(subject)]
     for record in (subject.cleaning, subject.decomposition, subject.selection):
         blocks += [Text(note, "aside") for note in record.get("notes", [])]
     if any(condition["blinks"] for condition in stored.study["conditions"].values()):

@@ -8,10 +8,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 
+from dipflow.pipeline.cohort import ID
 from dipflow.report import drawing as draw
 from dipflow.report import wording as say
 from dipflow.report.drawing import Plot
-from dipflow.report.stored import ID, Result
+from dipflow.report.stored import Result
 
 _MOST_LINES, _MOST_CHANNEL_NAMES = 7, 20
 

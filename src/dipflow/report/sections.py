@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from dipflow import store
+from dipflow.pipeline.cohort import ID
 from dipflow.report import (
     attention,
     contrast_plots,
@@ -21,7 +22,7 @@ from dipflow.report.contrast_plots import MOST_CLUSTERS, Tested
 from dipflow.report.coverage_plot import coverage_plot
 from dipflow.report.drawing import Plot
 from dipflow.report.explorer import explorer_data
-from dipflow.report.stored import ID, Result, Stored
+from dipflow.report.stored import Result, Stored
 from dipflow.report.table_plots import table_plots
 
 _SUBJECTS_UNFOLDED = 2
@@ -260,6 +261,7 @@ def benchmark_section(stored: Stored) -> Section:
             "Bursts were planted in components, and each method was scored on finding them.", "lead"
         ),
         Text("This is a simulation. It does not replicate a published result.", "caution"),
+        *(Text(note, "caution") for note in stored.benchmark_notes),
         Table(
             "Scores",
             store.read_table(file).iloc[:, :7],

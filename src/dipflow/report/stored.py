@@ -11,8 +11,8 @@ import xarray as xr
 
 from dipflow import layout, store
 from dipflow.errors import InputError
+from dipflow.pipeline.cohort import Cohort
 
-ID = "participant_id"
 XYZ = ["x", "y", "z"]
 KINDS = ("contrasts", "tables", "classifiers", "detectors")
 Record = dict[str, Any]
@@ -146,7 +146,7 @@ class Stored:
                 "Give the output folder of a run that reached its report.",
                 file=root,
             )
-        self.root = root
+        self.root, self.cohort = root, Cohort(root)
         self.manifest = store.read_record(root / layout.MANIFEST)
         self.study: Record = self.manifest["study"]
         self.subjects = [Subject(root, stem) for stem in self.manifest["stems"]]
@@ -183,20 +183,32 @@ class Stored:
     def inclusion(self) -> pd.DataFrame:
         return store.read_table(self.root / layout.INCLUSION)
 
-    @cached_property
+    @property
     def sessions(self) -> pd.DataFrame:
-        return store.read_table(self.root / layout.SESSIONS)
+        return self.cohort.sessions
 
-    @cached_property
-    def participants(self) -> pd.DataFrame:
-        return store.read_table(self.root / layout.PARTICIPANTS, text=True).set_index(ID)
+    def n_decomposed(self, subject: Subject) -> int:
+        """How many components a usable decomposition has: the data's rank, or fewer if asked."""
+        rank, given = subject.decomposition["rank"], self.study["ica"]
+        return rank if given["existing"] else min(rank, given["components"] or rank)
 
     @cached_property
     def components(self) -> pd.DataFrame:
         """Everyone's components, with the group stage's last word on which are kept."""
-        table = store.read_table(self.root / layout.COHORT_COMPONENTS)
+        table = self.cohort.components
         missing = [key for key in (*XYZ, "residual_variance", "reason") if key not in table]
         return table.assign(**dict.fromkeys(missing, np.nan)).astype({"kept": bool})
+
+    @cached_property
+    def benchmark_notes(self) -> list[str]:
+        """Why the benchmark could not run, whom it left out, and its warnings."""
+        if not self.benchmark:
+            return []
+        record = store.read_record(self.root / layout.group("benchmark", "benchmark.json"))
+        if not record["usable"]:
+            return [f"Not run. {record['reason']}"]
+        left_out = [f"{who} was left out: {why}." for who, why in record["left_out"].items()]
+        return [*record["warnings"], *left_out]
 
     @cached_property
     def clustering(self) -> Record | None:

@@ -7,11 +7,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from dipflow import layout, store
+from dipflow.pipeline.cohort import ID
 from dipflow.report import drawing as draw
 from dipflow.report import shapes
 from dipflow.report import wording as say
 from dipflow.report.drawing import Plot
-from dipflow.report.stored import ID, XYZ, Stored, Subject
+from dipflow.report.stored import XYZ, Stored, Subject
 
 _TRACE_SECONDS = 60
 

@@ -7,8 +7,9 @@ from typing import Any
 import pandas as pd
 
 from dipflow import layout, store
+from dipflow.pipeline.cohort import ID
 from dipflow.report import wording as say
-from dipflow.report.stored import ID, Result, Stored
+from dipflow.report.stored import Result, Stored
 
 ALPHA = 0.05
 BENCHMARK = layout.group("benchmark", "summary.tsv")
@@ -170,6 +171,8 @@ def finding(result: Result) -> Finding:
 
 def _benchmark(stored: Stored) -> Finding:
     rows = store.read_table(stored.root / BENCHMARK).set_index("method")
+    if rows.empty:
+        return Finding("benchmark", "failed", stored.benchmark_notes[0])
     parts = [
         f"{name} detected {say.percent(row['detection'])}"
         + (f" ({row['error_mm']:.1f} mm off)" if say.known(row["error_mm"]) else "")

@@ -8,10 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
+from dipflow.pipeline.cohort import ID
 from dipflow.report import drawing as draw
 from dipflow.report import wording as say
 from dipflow.report.drawing import Plot
-from dipflow.report.stored import ID, Result, Stored
+from dipflow.report.stored import Result, Stored
 from dipflow.report.summary import ALPHA, SLICE, slice_name
 
 _MOST_PANELS = 6
@@ -27,8 +28,10 @@ def _rows(table: pd.DataFrame, labels: pd.Series, keys: list[str]) -> pd.DataFra
 def _with_groups(stored: Stored, table: Result) -> pd.DataFrame:
     features = table.table("features")[[ID, "condition", *SLICE, "value"]]
     between = (table.settings["anova"] or {}).get("between", [])
-    groups = stored.participants[between].fillna("n/a").agg(", ".join, axis=1) if between else None
-    return features.assign(group="" if groups is None else features[ID].map(groups))
+    if not between:
+        return features.assign(group="")
+    levels = pd.concat(map(stored.cohort.text, between), axis=1).fillna("n/a")
+    return features.assign(group=features[ID].map(levels.agg(", ".join, axis=1)))
 
 
 def raincloud(axes: Axes, values: np.ndarray, x: float, width: float, colour: str) -> None:
@@ -94,7 +97,7 @@ def _correlations(stored: Stored, table: Result, features: pd.DataFrame) -> Iter
         wide = _rows(features, test, SLICE).pivot(index=ID, columns="condition", values="value")
         first, second = rules["difference"] or (test["condition"], None)
         values = wide[first] - (wide[second] if second else 0)
-        scores = pd.to_numeric(stored.participants[test["score"]], errors="coerce")
+        scores = stored.cohort.column(test["score"])
         points = pd.DataFrame({"score_value": scores, "value": values}).dropna()
         axes.scatter(points["score_value"], points["value"], s=14)
         where = slice_name(test, ["condition", *SLICE[1:]])

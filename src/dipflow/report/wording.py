@@ -6,7 +6,8 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from dipflow.report.stored import ID, Result
+from dipflow.pipeline.cohort import ID
+from dipflow.report.stored import Result
 
 DASH = "\N{EN DASH}"
 ARROW = "\N{RIGHTWARDS ARROW}"
