@@ -8,12 +8,14 @@ import xarray as xr
 
 from dipflow import layout, store
 from dipflow.errors import InputError, UnusableError
-from dipflow.report import summary
+from dipflow.report import summary, wording
 from dipflow.report.stored import Result, Stored, Subject
 from dipflow.study.config.base import nearest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from dipflow.prediction.detector import DetectorStream
 
 
 def _one_of(name: str, choices: list[str], what: str) -> str:
@@ -101,6 +103,18 @@ class Results:
             else:
                 blocks = people.subject_blocks(stored, self._subject(name))
         return {block.name: block.figure for block in blocks if isinstance(block, drawing.Plot)}
+
+    def stream(self, detector: str, subject: str, sfreq: float) -> "DetectorStream":
+        """The detector trained on `sub-01` or `sub-01_ses-a`, for new samples at `sfreq` Hz."""
+        from dipflow.prediction.detector import Detector, DetectorStream
+
+        names = [found.name for found in self._stored.of_kind("detectors")]
+        record = self._stored.results[_one_of(detector, names, "detector")].record
+        visits = {wording.visit(visit): visit for visit in record["visits"]}
+        visit = visits[_one_of(subject, list(visits), "subject")]
+        if not visit["usable"]:
+            raise UnusableError(f"{subject} has no '{detector}'. {visit['reason']}")
+        return DetectorStream(Detector.from_dict(visit["model"]), sfreq, visit["channels"])
 
     def _subject(self, name: str) -> Subject:
         return self._stored.subjects[self.subjects.index(_one_of(name, self.subjects, "subject"))]

@@ -9,8 +9,9 @@ from scipy import signal, stats
 
 from dipflow.errors import InputError, UnusableError
 from dipflow.prediction.band_power import Band, BandPower
-from dipflow.prediction.detector import Detector, DetectorStream, detect, signed_r2, train_detector
+from dipflow.prediction.detector import Detector, DetectorStream, detect, train_detector
 from dipflow.prediction.event_scores import score_events
+from dipflow.prediction.r_squared import signed_r2
 
 
 @cache

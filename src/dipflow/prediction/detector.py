@@ -3,6 +3,7 @@
 It is a research tool, not a medical device.
 """
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
@@ -12,9 +13,7 @@ from sklearn.svm import SVC
 from dipflow.errors import ConfigError, InputError, UnusableError
 from dipflow.prediction import intervals
 from dipflow.prediction.band_power import FRAME_RATE, SETTLING_FRAMES, Band, BandPower, band_edges
-from dipflow.prediction.r_squared import SignedR2, signed_r2, signed_share
-
-__all__ = ["Detector", "DetectorStream", "SignedR2", "detect", "signed_r2", "train_detector"]
+from dipflow.prediction.r_squared import signed_share
 
 _FEWEST_FRAMES = 5
 
@@ -150,10 +149,12 @@ def train_detector(
 class DetectorStream:
     """Run a detector on chunks of any size. Times count from the first sample fed.
 
-    A decision is dated at the end of its frame, when it could first be known.
+    A decision is dated at the end of its frame, when it could first be known. `channels`
+    names the rows of a chunk, where they are known.
     """
 
-    def __init__(self, detector: Detector, sfreq: float) -> None:
+    def __init__(self, detector: Detector, sfreq: float, channels: Sequence[str] = ()) -> None:
+        self.channels = tuple(channels)
         self._detector = detector
         self._power = BandPower(detector.features, sfreq, detector.smoothing_frames)
         self._onset: int | None = None
