@@ -69,3 +69,9 @@ def test_coupling_is_found_in_the_modulated_unit():
 def test_an_epoch_shorter_than_the_wavelet_is_refused():
     with pytest.raises(ConfigError, match="one window needs"):
         measured({"kind": "ersp"}, noise(160.0, seconds=1), 160.0)
+
+
+def test_a_long_window_gives_the_spectrum_its_own_finer_frequencies():
+    found = measured({"kind": "spectrum", "window": 2, "freqs": [4, 6]}, noise(160.0), 160.0)
+    assert found["freq"].values.tolist() == [4, 4.5, 5, 5.5, 6]
+    assert abs(found["power"].mean()) < 0.5

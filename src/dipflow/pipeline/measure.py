@@ -166,16 +166,16 @@ def _cropped(measure: config.Stationary, epochs: Epochs) -> np.ndarray:
 def _welch(measure: config.Spectrum, epochs: Epochs) -> tuple[np.ndarray, np.ndarray]:
     from dipflow.measures.spectrum import power_spectrum
 
+    step = min(measure.resolution, 1 / measure.window)
     found = power_spectrum(
         _cropped(measure, epochs),
         epochs.sfreq,
         window_s=measure.window,
         overlap=measure.overlap,
         freq_range=measure.freqs,
-        resolution=measure.resolution,
+        resolution=step,
     )
     low, high = measure.freqs
-    step = min(measure.resolution, 1 / measure.window)
     freqs = step * np.arange(np.ceil(low / step - 1e-6), np.floor(high / step + 1e-6) + 1)
     return freqs, np.array([np.interp(freqs, found.freqs, row) for row in found.power])
 

@@ -43,7 +43,7 @@ class Ersp(Base):
     step: Annotated[float, Field(ge=0.001)] = 0.025
     """Between output times, s."""
     baseline: RangeOrOff = None
-    """The time that power is divided by, s. Without it, power is in dB re 1 square microvolt."""
+    """The time that power is divided by, s. Without it, dB are re 1 square microvolt per Hz."""
 
 
 class Erp(Base):
@@ -111,7 +111,7 @@ class Spectrum(Stationary):
     overlap: Annotated[Share, Field(lt=1)] = 0.5
     """The share by which windows overlap."""
     resolution: Positive = 1
-    """Between frequencies, Hz."""
+    """Between frequencies, Hz; 1 / `window` if that is finer."""
 
 
 class Aperiodic(Spectrum):
