@@ -1,6 +1,7 @@
 """The demo, from simulated scalp recordings to findings, against what was planted."""
 
 import json
+import shutil
 from pathlib import Path
 
 import mne
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 
 from dipflow import store
+from dipflow.cli import main
 
 pytestmark = pytest.mark.workflow
 
@@ -82,6 +84,24 @@ def test_the_classifier_tells_targets_in_held_out_subjects(demo_results):
     scores = store.read_table(demo_results / "group/is_target/scores.tsv").set_index("scheme")
     assert scores.loc["nested", "accuracy"] > 0.9
     assert scores.loc["nested_trials", "accuracy"] > 0.6
+
+
+def test_the_saved_classifier_is_applied_by_another_study(demo_results, tmp_path):
+    out, study = shutil.copytree(demo_results, tmp_path / "out"), tmp_path / "study.yaml"
+    model = str(demo_results / "group/is_target/model.json")
+    settings = {
+        "extends": str(Path(__file__).parents[2] / "config/config.yaml"),
+        "classifiers": {"saved": {"contrasts": ["target_power"], "model": model}},
+    }
+    study.write_text(json.dumps(settings))
+    folders = ["--bids", str(out / "sourcedata"), "--out", str(out)]
+    assert main(["run", str(study), *folders, "group/saved/scores.tsv"]) == 0
+    (scores,) = store.read_table(out / "group/saved/scores.tsv").itertuples()
+    assert scores.scheme == "test"
+    assert scores.accuracy > 0.9
+    odds = store.read_table(out / "group/saved/predictions.tsv").groupby("is_first")["log_odds"]
+    assert odds.size().tolist() == [12, 12]
+    assert odds.median()[False] < 0 < odds.median()[True]
 
 
 def test_each_bad_channel_is_found_and_the_files_open_in_mne(demo_results, truth):
