@@ -16,6 +16,7 @@ from dipflow.measures import ersp, flow, wavelets
 from dipflow.measures.leakage import backward_reach
 from dipflow.prediction.features import FeatureSource, select_features
 from dipflow.prediction.validation import evaluate
+from dipflow.sources.spaces import enough
 from dipflow.stats.maps import SubjectMaps
 from dipflow.study.matching import common_counts, pick_trials
 
@@ -104,8 +105,10 @@ def _sources(
     for name, measure, times, ahead, weights, adjacency in measures:
         tested = (times > BASELINE[1]) & (times + ahead <= -reach)
         values = [np.array([measure(epochs)[..., tested] for epochs in own]) for own in trials]
-        maps = SubjectMaps(values, weights)
-        sources.append(FeatureSource(name, maps, adjacency, 0.05, permutations=199, min_subjects=4))
+        rows = np.flatnonzero(enough(SubjectMaps(values, weights).present, 4))
+        maps = SubjectMaps(values, [own[rows] for own in weights])
+        joined = None if adjacency is None else sparse.csr_array(adjacency)[rows][:, rows]
+        sources.append(FeatureSource(name, maps, joined, 0.05, permutations=199))
     return sources
 
 

@@ -1,10 +1,10 @@
 import mne
 import numpy as np
 import pytest
+from scipy import stats
 
 from dipflow.errors import ConfigError, InputError, UnusableError
 from dipflow.ica.decompose import METHODS, as_mne_ica, decompose, matrices
-from dipflow.ica.quality import mutual_information_reduction
 from dipflow.ica.stretches import good_stretches
 
 
@@ -94,6 +94,17 @@ def test_matrices_of_a_fit_by_mne(planted):
     sources = ica.get_sources(planted.raw).get_data()
     np.testing.assert_allclose(unmixing @ data, sources, atol=1e-8)
     np.testing.assert_allclose(mixing @ sources, data, atol=1e-12)
+
+
+def mutual_information_reduction(data, unmixing):
+    """Bits a sample of mutual information that a square `unmixing` removes from `data`.
+
+    `data` is [channel, sample], of full rank. Give principal components for the reduction over
+    PCA. The joint entropy cancels, so only the entropies of single rows have to be estimated.
+    """
+    before = sum(stats.differential_entropy(np.asarray(row, float)) for row in data)
+    after = sum(stats.differential_entropy(np.asarray(row, float)) for row in unmixing @ data)
+    return float((before - after + np.linalg.slogdet(unmixing)[1]) / np.log(2))
 
 
 def test_information_reduction_of_correlated_gaussians():

@@ -26,7 +26,7 @@ def test_fit_finds_the_planted_line_under_a_peak_and_agrees_with_fooof():
     fit = fit_aperiodic(FREQS, power)
     np.testing.assert_allclose(fit.exponent, exponents, atol=0.04)
     np.testing.assert_allclose(fit.offset, -11, atol=0.05)
-    assert not fit.poor.any()
+    assert (fit.r_squared >= 0.95).all()
     with warnings.catch_warnings(record=True):
         from fooof import FOOOFGroup
     peer = FOOOFGroup(verbose=False)
@@ -37,10 +37,10 @@ def test_fit_finds_the_planted_line_under_a_peak_and_agrees_with_fooof():
 
 def test_failed_and_poor_fits_are_flagged():
     power = np.stack([FREQS * 0, 10 ** np.random.default_rng(0).normal(0, 0.1, len(FREQS))])
-    fit = fit_aperiodic(FREQS, power, max_peaks=2)
+    fit = fit_aperiodic(FREQS, power)
     assert np.isnan(fit.exponent).tolist() == [True, False]
     assert np.isnan(loglog_slope(FREQS, power)).tolist() == [True, False]
-    assert fit.poor.all()
+    assert not (fit.r_squared >= 0.95).any()
     with pytest.raises(ConfigError):
         loglog_slope(FREQS - 2, power)
 

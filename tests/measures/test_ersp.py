@@ -19,18 +19,13 @@ def grids(ref):
     return freqs, wavelets.cycle_counts(freqs, tuple(ref["cycles_arg"]))
 
 
-def assert_matches(result, ref, prefix, tolerance):
-    times, baseline = ref[f"{prefix}times_ms"] / 1000, tuple(ref["baseline_ms"] / 1000)
+def assert_matches(result, ref, tolerance):
+    times, baseline = ref["times_ms"] / 1000, tuple(ref["baseline_ms"] / 1000)
     relative = ersp.decibels(result.power, times, baseline)[0]
     level = ersp.decibels(result.power, times, None)[0] - relative
-    assert np.abs(relative - ref[f"{prefix}ersp_db"]).max() < tolerance
-    assert np.abs(level.T - ref[f"{prefix}baseline_db"]).max() < tolerance
-    assert np.abs(result.itc[0] - ref[f"{prefix}itc"]).max() < tolerance
-
-
-def assert_same_times(samples, expected):
-    np.testing.assert_array_equal(samples[1:-1], expected[1:-1])
-    assert np.abs(samples - expected).max() <= 1
+    assert np.abs(relative - ref["ersp_db"]).max() < tolerance
+    assert np.abs(level.T - ref["baseline_db"]).max() < tolerance
+    assert np.abs(result.itc[0] - ref["itc"]).max() < tolerance
 
 
 @pytest.mark.reference
@@ -43,9 +38,6 @@ def test_grids_and_coefficients_match_newtimef(reference, name):
     np.testing.assert_allclose(cycles, ref["cycles"])
     lengths = 2 * wavelets.half_lengths(freqs, cycles, sfreq) + 1
     np.testing.assert_array_equal(lengths, ref["wavelet_length"])
-    longest = 2 * wavelets.half_length(freqs, cycles, sfreq) + 1
-    samples = wavelets.output_samples(epochs.shape[2], longest, int(ref["n_times_out"]))
-    assert_same_times(samples, ref["time_index"])
     coefs = wavelets.coefficients(epochs, sfreq, freqs, cycles, ref["time_index"])[:, 0]
     for ours, key in (coefs[:2], "coefs_first2"), ((coefs / abs(coefs)).mean(0), "itc_complex"):
         assert np.abs(ours - ref[key]).max() < 1e-5 * np.abs(ref[key]).max()
@@ -59,22 +51,7 @@ def test_ersp_and_itc_match_newtimef(reference, name, dtype, tolerance):
     epochs = ref["data"].astype(dtype)[:, None]
     result = ersp.time_frequency(epochs, float(ref["sfreq"]), *grids(ref), ref["time_index"])
     assert result.power.dtype == result.itc.dtype == dtype
-    assert_matches(result, ref, "", tolerance)
-
-
-@pytest.mark.reference
-def test_fft_form_matches_newtimef(reference):
-    ref = reference("ersp_fixedwin")
-    sfreq, window, pad = float(ref["sfreq"]), int(ref["fft_winsize"]), int(ref["fft_padratio"])
-    epochs = ref["data"].astype(float)[:, None]
-    freqs = ersp.fft_frequencies(*ref["freq_range"], sfreq, window, pad)
-    np.testing.assert_allclose(freqs, ref["fft_freqs"])
-    samples = ref["fft_time_index"]
-    assert_same_times(
-        wavelets.output_samples(epochs.shape[2], window, int(ref["n_times_out"])), samples
-    )
-    result = ersp.fft_time_frequency(epochs, sfreq, freqs, window, samples, pad_ratio=pad)
-    assert_matches(result, ref, "fft_", 1e-6)
+    assert_matches(result, ref, tolerance)
 
 
 @given(st.integers(1, 300), st.integers(1, 14), st.booleans(), st.integers(0, 999))
@@ -123,14 +100,8 @@ def test_linear_and_constant_cycles():
     np.testing.assert_allclose(wavelets.cycle_counts(freqs, 0.8), 0.8)
 
 
-def test_no_output_time_is_repeated():
-    np.testing.assert_array_equal(wavelets.output_samples(20, 10, 200), np.arange(5, 15))
-
-
 def test_impossible_settings_are_refused():
     epochs = np.ones((2, 1, 100))
-    with pytest.raises(ConfigError, match="longest window"):
-        wavelets.output_samples(100, 101)
     for sample in 15, 84:
         with pytest.raises(ConfigError, match="needs 16 samples"):
             ersp.time_frequency(epochs, 100, FREQS, CYCLES, [sample])

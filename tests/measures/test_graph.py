@@ -12,7 +12,6 @@ from dipflow.measures.graph import (
     hubs,
     keep_strongest,
     random_networks,
-    subnetwork_degree,
     subnetwork_metrics,
 )
 
@@ -87,7 +86,7 @@ def test_a_subnetwork_is_measured_on_its_own_nodes():
 
 def test_hubs_match_the_published_six_node_subnetwork():
     """The supplement gives z = 1.6 for the one node of degree 3 among 6 nodes and 5 edges."""
-    found = hubs(subnetwork_degree(np.array([[0, 1], [0, 2], [0, 3], [1, 4], [2, 5]]), 68))
+    found = hubs(np.array([3, 2, 2, 1, 1, 1, np.nan]))
     assert found.z[0] == pytest.approx(1.6, abs=0.05)
     assert np.flatnonzero(found.is_hub).tolist() == [0]
     assert not hubs(np.full(7, 0.1)).is_hub.any()

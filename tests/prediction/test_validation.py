@@ -54,14 +54,6 @@ def test_otherwise_the_largest_stand_in():
     assert abs(masses[0]) >= max(abs(masses[1]), np.abs(t).max())
 
 
-def test_places_that_few_subjects_reach_are_skipped():
-    present = np.ones((N, 6), bool)
-    present[12:, 2] = False
-    for fewest, expected in [(12, True), (13, False)]:
-        sources = [source(noise(0, 3), present=present, min_subjects=fewest)]
-        assert any(2 in f.places for f in select_features(sources, EVERYONE, None)) == expected
-
-
 @given(st.integers(0, 1000))
 def test_values_are_means_of_the_projected_maps(seed):
     rng = np.random.default_rng(seed)

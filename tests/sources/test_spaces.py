@@ -11,8 +11,7 @@ from dipflow.sources.spaces import (
     edge_weights,
     enough,
     region_density,
-    region_weights,
-    voxel_weights,
+    weighted_means,
 )
 
 
@@ -29,18 +28,17 @@ def test_a_density_halves_at_half_its_width_and_ends_at_three_sigma():
 def test_each_dipole_sums_to_one_and_each_voxel_is_a_mean(positions):
     density = densities(positions, brain_grid())
     np.testing.assert_allclose(density.sum(axis=0), 1)
-    np.testing.assert_allclose(voxel_weights(density).sum(axis=1), density.sum(axis=1) > 0)
+    np.testing.assert_allclose(weighted_means(density).sum(axis=1), density.sum(axis=1) > 0)
 
 
 def test_a_region_takes_the_component_that_lies_in_it():
     atlas = aal_regions(brain_grid())
     density = densities([[-40, -10, 50], [10, -80, 5]], brain_grid())
-    weights = region_weights(density, atlas).toarray()
+    summed = region_density(density, atlas)
+    weights = weighted_means(summed).toarray()
     rows = [atlas.names.index(name) for name in ("Precentral_L", "Calcarine_R", "Precentral_R")]
     np.testing.assert_allclose(weights[rows], [[1, 0], [0, 1], [0, 0]])
-    summed = region_density(density, atlas)
     assert np.all((summed.sum(axis=0) > 0.5) & (summed.sum(axis=0) <= 1))
-    np.testing.assert_allclose(region_weights(summed).toarray(), weights)
 
 
 @given(st.integers(0, 2**32 - 1), st.booleans())

@@ -7,8 +7,6 @@ import numpy as np
 
 from dipflow.errors import ConfigError
 
-MIN_R_SQUARED = 0.95
-
 
 @dataclass(frozen=True)
 class Aperiodic:
@@ -20,11 +18,6 @@ class Aperiodic:
     exponent: np.ndarray
     offset: np.ndarray
     r_squared: np.ndarray
-
-    @property
-    def poor(self) -> np.ndarray:
-        """Whether each fit failed, or has an R squared under 0.95."""
-        return ~(self.r_squared >= MIN_R_SQUARED)
 
 
 def loglog_slope(freqs: np.ndarray, power: np.ndarray) -> np.ndarray:
@@ -39,18 +32,8 @@ def loglog_slope(freqs: np.ndarray, power: np.ndarray) -> np.ndarray:
     return slope
 
 
-def fit_aperiodic(
-    freqs: np.ndarray,
-    power: np.ndarray,
-    *,
-    peak_width: tuple[float, float] = (0.5, 12.0),
-    max_peaks: int | None = None,
-    min_peak_height: float = 0.0,
-) -> Aperiodic:
-    """Fit FOOOF without a knee to power [unit, freq] at evenly spaced frequencies.
-
-    `peak_width` is in Hz and `min_peak_height` in log10 power. The defaults are FOOOF's own.
-    """
+def fit_aperiodic(freqs: np.ndarray, power: np.ndarray) -> Aperiodic:
+    """Fit FOOOF, with its defaults, to power [unit, freq] at evenly spaced frequencies."""
     usable = _usable(freqs, power)
     fits = np.full((3, len(power)), np.nan)
     # Importing fooof resets the warning filters and then warns; recording contains both.
@@ -59,12 +42,7 @@ def fit_aperiodic(
 
         warnings.simplefilter("ignore")
         for unit in np.flatnonzero(usable):
-            model = FOOOF(
-                peak_width_limits=peak_width,
-                max_n_peaks=np.inf if max_peaks is None else max_peaks,
-                min_peak_height=min_peak_height,
-                verbose=False,
-            )
+            model = FOOOF(verbose=False)
             model.fit(np.asarray(freqs, dtype=float), np.asarray(power[unit], dtype=float))
             offset, exponent = model.aperiodic_params_
             fits[:, unit] = exponent, offset, model.r_squared_

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from dipflow.errors import ConfigError, UnusableError
 from dipflow.measures import ersp_kernel, wavelets
@@ -22,22 +21,6 @@ class TimeFrequency:
     itc: np.ndarray | None
 
 
-def _as_float(epochs: np.ndarray) -> np.ndarray:
-    if len(epochs) == 0:
-        raise UnusableError(
-            "There is no trial to compute power from.", "Check the condition's events."
-        )
-    return epochs if epochs.dtype == np.float32 else epochs.astype(np.float64, copy=False)
-
-
-def _checked(power: np.ndarray, itc: np.ndarray | None) -> TimeFrequency:
-    if not np.isfinite(power).all():
-        raise UnusableError(
-            "The epochs hold values that are not finite.", "Check the recording for gaps."
-        )
-    return TimeFrequency(power, itc)
-
-
 def time_frequency(
     epochs: np.ndarray,
     sfreq: float,
@@ -52,12 +35,16 @@ def time_frequency(
     `cycles` holds one count for each frequency. Single-trial coefficients are never stored.
     Float32 input is computed and returned in float32.
     """
-    epochs = _as_float(epochs)
+    if len(epochs) == 0:
+        raise UnusableError(
+            "There is no trial to compute power from.", "Check the condition's events."
+        )
+    epochs = epochs if epochs.dtype == np.float32 else epochs.astype(np.float64, copy=False)
     n_trials, n_units, n_samples = epochs.shape
     samples = np.array(samples, dtype=np.int64)
     bank = wavelets.wavelet_bank(sfreq, freqs, cycles)
     halves = wavelets.half_lengths(freqs, cycles, sfreq)
-    wavelets.check_reach(samples, halves.max(), halves.max(), n_samples)
+    wavelets.check_reach(samples, halves.max(), n_samples)
     bands, lengths = ersp_kernel.pack_wavelets(bank, halves, epochs.dtype)
 
     power = np.empty((n_units, len(bank), len(samples)), epochs.dtype)
@@ -73,54 +60,11 @@ def time_frequency(
         power[unit] = sums[0]
         if coherence is not None:
             coherence[unit] = np.sqrt(sums[1] ** 2 + sums[2] ** 2)
-    return _checked(power, coherence)
-
-
-def fft_frequencies(
-    low: float, high: float, sfreq: float, window: int, pad_ratio: int = 2
-) -> np.ndarray:
-    """Every FFT bin in Hz from the one nearest `low` to the one nearest `high`."""
-    first, last = _nearest_bins(np.array([low, high]), sfreq, window * pad_ratio)
-    return np.arange(first, last + 1) * sfreq / (window * pad_ratio)
-
-
-def _nearest_bins(freqs: np.ndarray, sfreq: float, n_fft: int) -> np.ndarray:
-    wavelets.check_frequencies(freqs, sfreq)
-    return np.clip(np.rint(np.asarray(freqs) * n_fft / sfreq).astype(int), 1, n_fft // 2)
-
-
-def fft_time_frequency(
-    epochs: np.ndarray,
-    sfreq: float,
-    freqs: np.ndarray,
-    window: int,
-    samples: np.ndarray,
-    *,
-    pad_ratio: int = 2,
-    itc: bool = True,
-) -> TimeFrequency:
-    """Power and ITC from Hann-tapered FFTs of `window` samples: EEGLAB's `cycles = 0`.
-
-    Each frequency takes its nearest bin; `fft_frequencies` gives the bins themselves.
-    """
-    epochs = _as_float(epochs)
-    before = (window - 1) // 2
-    wavelets.check_reach(samples, before, window // 2, epochs.shape[-1])
-    bins = _nearest_bins(freqs, sfreq, window * pad_ratio)
-    taper = (np.hanning(window + 2)[1:-1] * 2 / (0.375 * window)).astype(epochs.dtype)
-    spans = np.asarray(samples)[:, None] - before + np.arange(window)
-
-    power = np.empty((epochs.shape[1], len(bins), len(samples)), epochs.dtype)
-    coherence = np.empty_like(power) if itc else None
-    for unit in range(epochs.shape[1]):
-        segments = epochs[:, unit][:, spans]
-        segments -= segments.mean(axis=-1, keepdims=True)
-        spectra = fft.rfft(segments * taper, window * pad_ratio)[..., bins]
-        size = np.abs(spectra)
-        power[unit] = (size**2).mean(axis=0).T
-        if coherence is not None:
-            coherence[unit] = np.abs((spectra / np.where(size > 0, size, 1)).mean(axis=0)).T
-    return _checked(power, coherence)
+    if not np.isfinite(power).all():
+        raise UnusableError(
+            "The epochs hold values that are not finite.", "Check the recording for gaps."
+        )
+    return TimeFrequency(power, coherence)
 
 
 def baseline_mask(times: np.ndarray, baseline: tuple[float, float]) -> np.ndarray:

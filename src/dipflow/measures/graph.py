@@ -65,12 +65,6 @@ def subnetwork_metrics(
     return _measure(graph, n_random, swaps, seed)[1]
 
 
-def subnetwork_degree(edges: np.ndarray, n_nodes: int) -> np.ndarray:
-    """How many of `edges` [edge, 2] meet each node; NaN outside the subnetwork, for `hubs`."""
-    degree = _edge_mask(edges, n_nodes).sum(axis=0)
-    return np.where(degree > 0, degree, np.nan)
-
-
 def hubs(values: np.ndarray, *, threshold: float = 1.0) -> Hubs:
     """Nodes whose value [node] is over `threshold` standard deviations above the nodes' mean.
 

@@ -1,4 +1,4 @@
-"""Morlet wavelets and their frequency, cycle and time grids, by EEGLAB's conventions."""
+"""Morlet wavelets and their frequencies and cycles, by EEGLAB's conventions."""
 
 from typing import Literal
 
@@ -63,21 +63,6 @@ def half_length(freqs: np.ndarray, cycles: np.ndarray, sfreq: float) -> int:
     return int(half_lengths(freqs, cycles, sfreq).max())
 
 
-def output_samples(n_samples: int, longest: int, n_times: int = 200) -> np.ndarray:
-    """Evenly spread samples at which a window of `longest` samples fits in the epoch.
-
-    `longest` is the whole length: 2 * half_length + 1 for wavelets. Fewer than `n_times` come
-    back if the epoch has fewer such samples, as none is repeated.
-    """
-    if longest >= n_samples:
-        raise ConfigError(
-            f"The longest window takes {longest} samples, but an epoch has only {n_samples}.",
-            "Lengthen the epoch, raise the lowest frequency or use fewer cycles.",
-        )
-    positions = np.linspace(longest / 2, n_samples - 1 - longest / 2, n_times)
-    return np.unique(np.floor(positions + 0.5).astype(np.int64))
-
-
 def check_frequencies(freqs: np.ndarray, sfreq: float) -> None:
     """Refuse frequencies that data at this sampling rate cannot hold."""
     if np.min(freqs) <= 0 or np.max(freqs) > sfreq / 2:
@@ -88,12 +73,12 @@ def check_frequencies(freqs: np.ndarray, sfreq: float) -> None:
         )
 
 
-def check_reach(samples: np.ndarray, before: int, after: int, n_samples: int) -> None:
+def check_reach(samples: np.ndarray, half: int, n_samples: int) -> None:
     """Refuse output samples whose window would leave the epoch, since nothing is padded."""
-    if np.min(samples) < before or np.max(samples) + after >= n_samples:
+    if np.min(samples) < half or np.max(samples) + half >= n_samples:
         raise ConfigError(
-            f"Output at samples {np.min(samples)} to {np.max(samples)} needs {before} samples "
-            f"before and {after} after, but an epoch has only {n_samples}.",
+            f"Output at samples {np.min(samples)} to {np.max(samples)} needs {half} samples "
+            f"on each side, but an epoch has only {n_samples}.",
             "Lengthen the epoch, raise the lowest frequency or use fewer cycles.",
         )
 
@@ -122,7 +107,7 @@ def coefficients(
     """
     bank = wavelet_bank(sfreq, freqs, cycles)
     half = bank.shape[1] // 2
-    check_reach(samples, half, half, epochs.shape[-1])
+    check_reach(samples, half, epochs.shape[-1])
     single = epochs.dtype == np.float32
     real, complex_ = (np.float32, np.complex64) if single else (np.float64, np.complex128)
     weights = np.ascontiguousarray(bank.T, dtype=complex_).view(real)

@@ -16,7 +16,7 @@ from dipflow.stats.maps import SubjectMaps
 
 @dataclass(frozen=True, eq=False)
 class FeatureSource:
-    """A measure in a space, and its cluster test. Places with under `min_subjects` are skipped."""
+    """A measure in a space, and its cluster test."""
 
     name: str
     maps: SubjectMaps
@@ -24,7 +24,6 @@ class FeatureSource:
     threshold_p: float = 0.001
     alpha: float = 0.05
     permutations: int = 1000
-    min_subjects: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,21 +55,6 @@ class Feature:
         return cls(**restored)
 
 
-def _well_covered(maps: SubjectMaps, min_subjects: int) -> SubjectMaps:
-    """The maps with everyone missing at places that too few subjects reach."""
-    counts = maps.present.sum(axis=0)
-    kept = (counts >= min_subjects) | (counts == 0)
-    if kept.all():
-        return maps
-    weights = []
-    for matrix in maps.weights:
-        sizes = np.diff(matrix.indptr)
-        entries, starts = np.repeat(kept, sizes), np.r_[0, np.cumsum(sizes * kept)]
-        parts = (matrix.data[entries], matrix.indices[entries], starts)
-        weights.append(sparse.csr_array(parts, matrix.shape))
-    return SubjectMaps(maps.values, weights)
-
-
 def select_features(
     sources: Sequence[FeatureSource],
     subjects: ArrayLike,
@@ -90,7 +74,7 @@ def select_features(
         raise ConfigError("The classifier is allowed no feature.", "Allow at least one.")
     found = []
     for source in sources:
-        maps = _well_covered(source.maps.take(subjects), source.min_subjects)
+        maps = source.maps.take(subjects)
         outcome = permutation_test(
             maps,
             paired(maps.shape[0]) if first is None else two_groups(first[np.asarray(subjects)]),

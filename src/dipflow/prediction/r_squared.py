@@ -12,13 +12,11 @@ from dipflow.prediction.band_power import check_finite
 
 @dataclass(frozen=True)
 class SignedR2:
-    """r2 and its uncorrected p [channel, freq], and the numbers of windows behind them."""
+    """r2 and its uncorrected p [channel, freq]."""
 
     freqs: np.ndarray
     r2: np.ndarray
     p: np.ndarray
-    n_task: int
-    n_baseline: int
 
 
 def signed_share(task: np.ndarray, baseline: np.ndarray) -> np.ndarray:
@@ -74,4 +72,4 @@ def signed_r2(
         logs = np.log(np.maximum(power, np.finfo(float).tiny))
         r2[index] = signed_share(logs[: len(task)], logs[len(task) :])
     p = special.betainc(len(samples) / 2 - 1, 0.5, np.clip(1 - np.abs(r2), 0, 1))
-    return SignedR2(freqs[kept], r2, p, len(task), len(baseline))
+    return SignedR2(freqs[kept], r2, p)

@@ -1,6 +1,5 @@
 """Who a classifier learns from and who it is scored on, for one labelling of a cohort."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -95,13 +94,9 @@ class Cohort:
         return rng.random(self.n) < 0.5 if self.first is None else rng.permutation(self.first)
 
     def select(self, subjects: np.ndarray) -> list[Feature]:
-        """Features from the subjects in a mask. The coverage asked for shrinks in proportion."""
-        sources = [
-            replace(source, min_subjects=math.ceil(source.min_subjects * subjects.sum() / self.n))
-            for source in self.sources
-        ]
+        """Features from the subjects in a mask."""
         return select_features(
-            sources,
+            self.sources,
             subjects,
             self.first,
             self.fallback,

@@ -17,22 +17,10 @@ def weighted_means(mass: np.ndarray | sparse.sparray) -> sparse.csr_array:
     return _divide_rows(mass, mass.sum(axis=1))
 
 
-def voxel_weights(density: sparse.sparray) -> sparse.csr_array:
-    """[voxel, component], from the components' densities."""
-    return weighted_means(density)
-
-
 def region_density(density: sparse.sparray, atlas: Atlas) -> np.ndarray:
     """[region, component]: each density summed over each region. Unlabelled mass is lost."""
     members = atlas.labels == np.arange(len(atlas.names))[:, None]
     return (sparse.csr_array(members, dtype=float) @ sparse.csr_array(density)).toarray()
-
-
-def region_weights(
-    density: np.ndarray | sparse.sparray, atlas: Atlas | None = None
-) -> sparse.csr_array:
-    """[region, component], from voxel densities and an atlas, or from `region_density` alone."""
-    return weighted_means(density if atlas is None else region_density(density, atlas))
 
 
 def edge_weights(
