@@ -5,22 +5,14 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from dipflow.launch.checks.problem import listing, warning
+from dipflow.launch.progress import duration
 from dipflow.launch.resources import estimate
 from dipflow.launch.survey import Survey
+from dipflow.report import wording as say
 from dipflow.study.bids import Recording, natural_key
 from dipflow.study.text import name_some
 
 _UNKNOWN = "?"
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number} {noun}{'' if number == 1 else 's'}"
-
-
-def _duration(seconds: float) -> str:
-    if seconds < 90:
-        return f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
 def _labels(values: Iterable[str | None]) -> str:
@@ -30,11 +22,11 @@ def _labels(values: Iterable[str | None]) -> str:
 def overview(survey: Survey) -> list[str]:
     """How many subjects and recordings there are, and of what kind."""
     recordings, headers = survey.found.recordings, list(survey.headers.values())
-    subjects = counted(len({recording.subject for recording in recordings}), "subject")
+    subjects = say.count(len({recording.subject for recording in recordings}), "subject")
     kinds = _labels(f"{r.datatype.replace('eeg', 'EEG')} {r.path.suffix}" for r in recordings)
-    lines = [f"{subjects}, {counted(len(recordings), 'recording')} ({kinds})"]
+    lines = [f"{subjects}, {say.count(len(recordings), 'recording')} ({kinds})"]
     if headers and all(header.duration for header in headers):
-        lines[0] += f", {_duration(sum(header.duration or 0 for header in headers))} in all"
+        lines[0] += f", {duration(sum(header.duration or 0 for header in headers))} in all"
     faults = Counter(
         "are empty files" if "is empty" in problem.cause else "cannot be read"
         for recording in survey.recordings
@@ -142,8 +134,8 @@ def _cost(survey: Survey) -> list[str]:
         return ["  Not known without the recordings' length."] if survey.usable else []
     gigabytes = max(0.1, sum(need.disk_mb for need in needs) / 1000)
     return [
-        f"  Time: about {_duration(sum(need.seconds for need in needs))} of one core for "
-        f"{counted(len(needs), 'session')}, shared among your cores; group tests come on top",
+        f"  Time: about {duration(sum(need.seconds for need in needs))} of one core for "
+        f"{say.count(len(needs), 'session')}, shared among your cores; group tests come on top",
         f"  Memory: {max(need.memory_mb for need in needs) / 1000:.1f} GB for the largest job",
         f"  Disk: {gigabytes:.1f} GB in {survey.study.out}",
     ]

@@ -29,11 +29,16 @@ def _dataset(quantities: Mapping[str, np.ndarray], freqs: Any, times: Any) -> xr
     return xr.Dataset(variables, coords={"freq": np.asarray(freqs, float), "time": times})
 
 
+def output_times(first: float, last: float, step: float) -> np.ndarray:
+    """The multiples of `step` from `first` to `last` s, ends included."""
+    steps = np.arange(np.ceil(first / step - 1e-6), np.floor(last / step + 1e-6) + 1)
+    return np.round(steps * step, 6) + 0.0
+
+
 def _time_grid(epochs: Epochs, step: float, margin: float) -> tuple[np.ndarray, np.ndarray]:
     """The multiples of `step` at least `margin` s inside the epoch, and their samples."""
     last = epochs.tmin + (epochs.data.shape[2] - 1) / epochs.sfreq
-    low, high = (epochs.tmin + margin) / step, (last - margin) / step
-    times = np.round(np.arange(np.ceil(low - 1e-6), np.floor(high + 1e-6) + 1) * step, 6) + 0.0
+    times = output_times(epochs.tmin + margin, last - margin, step)
     if not len(times):
         raise ConfigError(
             f"The epochs last {last - epochs.tmin:.2f} s, but one window needs {2 * margin:.2f} s.",

@@ -10,7 +10,7 @@ from dipflow.errors import ConfigError
 from dipflow.launch.checks.problem import Problem, raised, warning
 from dipflow.launch.survey import Survey
 from dipflow.measures import wavelets
-from dipflow.pipeline.measure import compute, wavelet_grid
+from dipflow.pipeline.measure import compute, output_times, wavelet_grid
 from dipflow.pipeline.session import Epochs
 from dipflow.study.config import measures as config
 from dipflow.study.config.contrasts import Contrast
@@ -71,10 +71,7 @@ def output_axes(measure: config.Measure, window: Sequence[float], sfreq: float) 
                 f"A window of {measure.window:g} s has no more samples than the order.",
                 "Lengthen the window or lower the order.",
             )
-    low, high = (start + margin) / measure.step, (last - margin) / measure.step
-    times = np.round(
-        np.arange(np.ceil(low - _SLACK), np.floor(high + _SLACK) + 1) * measure.step, 6
-    )
+    times = output_times(start + margin, last - margin, measure.step)
     if not len(times):
         raise ConfigError(
             f"The epochs last {window[1] - window[0]:g} s, but one wavelet or window needs "
@@ -87,7 +84,7 @@ def output_axes(measure: config.Measure, window: Sequence[float], sfreq: float) 
             f"from {times[0]:g} to {times[-1]:g} s: half a wavelet or window is lost at each end.",
             "Move or widen the baseline, or lengthen the epoch.",
         )
-    return Axes(freqs, times + 0.0)
+    return Axes(freqs, times)
 
 
 def _filtered_out(key: str, measure: config.Measure, study: Study) -> Iterator[Problem]:
