@@ -13,10 +13,11 @@ from dipflow.errors import UnusableError
 from dipflow.pipeline import features, findings
 from dipflow.pipeline.cohort import Cohort, session_row
 from dipflow.pipeline.contrast import design_of, request_for, run_test
-from dipflow.pipeline.gather import Request, gather
+from dipflow.pipeline.gather import Request, _uneven_sessions, gather
 from dipflow.pipeline.measure import compute
 from dipflow.pipeline.session import Session
 from dipflow.pipeline.table_tests import run_tests
+from dipflow.pipeline.trial_sets import TrialSet
 from dipflow.study.config.contrasts import Contrast
 from dipflow.study.config.measures import parse_measure
 from dipflow.study.config.tables import Table
@@ -113,6 +114,19 @@ def test_groups_get_one_count_and_a_missing_covariate_drops_its_subject():
     assert reasons[f"sub-{N - 1}"] == "no value for age"
     assert sample.counts("a") == [20] * (N - 1)
     assert set(outcome.df) == {N - 1 - 3}
+
+
+def test_conditions_from_unequal_numbers_of_sessions_get_a_warning():
+    def notes(across, **subjects):
+        trials = {
+            name: [TrialSet("", dict.fromkeys(cells), True) for cells in sessions]
+            for name, sessions in subjects.items()
+        }
+        return _uneven_sessions(trials, Request(None, "ab", [], {}, across))
+
+    assert not notes(False, one=["a", "b"], two=["ab", "ab"])
+    assert notes(True, one=["a", "b"], two=["ab", "ab"])
+    assert notes(False, one=["ab", "b"])
 
 
 def test_a_regression_of_a_difference_matches_scipy():

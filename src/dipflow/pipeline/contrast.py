@@ -144,8 +144,6 @@ def cautions(contrast: Contrast, job: Mapping[str, Any], sample: Sample) -> list
         notes.append("Trial counts are not matched, and unequal counts alone can make an effect.")
     if not contrast.guard and job["artefact_at"] is not None:
         notes.append("The guard is off, so the event's own artefact can look like a precursor.")
-    if contrast.u:
-        notes.append(f"Korn's rule allows {contrast.u} of the significant clusters to be false.")
     if contrast.within:
         notes.append(f"A follow-up in places chosen by '{contrast.within}', on the same data.")
     if contrast.per_place == "uncorrected":

@@ -139,6 +139,19 @@ def _joined(
     return np.concatenate(values, axis=1), joined
 
 
+def _uneven_sessions(trials: Mapping[str, list[TrialSet]], request: Request) -> list[str]:
+    """A measure is biased by each session's own trial count, which matching the totals misses."""
+    counts = np.array(
+        [[sum(cell in s.picks for s in sets) for cell in request.cells] for sets in trials.values()]
+    )
+    if not np.ptp(counts, axis=None if request.across_subjects else 1).any():
+        return []
+    return [
+        "What is compared comes from unequal numbers of sessions. Each session is measured on its "
+        "own trials, and fewer trials alone can make an effect. Name a session in each condition."
+    ]
+
+
 def _wanted(places: pd.DataFrame, request: Request) -> np.ndarray:
     """The places that the user's list and a follow-up allow. An edge needs one such end."""
     keys = [key for key in places if key in ("place", "source", "target") or key.endswith("region")]
@@ -172,7 +185,7 @@ def gather(job: Mapping[str, Any], request: Request, cohort: Cohort) -> Sample:
     times = reduce(np.intersect1d, (found["time"].values for found in every))
     if not len(times):
         raise ConfigError("The conditions' epochs share no time.", "Give them the same window.")
-    guarded_from, notes = None, []
+    guarded_from, notes = None, _uneven_sessions(trials, request)
     if request.guard and job["artefact_at"] is not None:
         guarded_from = _guarded_from(job, measure, stems)
         if not isinstance(measure, Stationary):
