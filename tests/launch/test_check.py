@@ -176,6 +176,16 @@ def test_an_unreadable_subject_can_be_dropped(own, tmp_path):
     assert len(found.sessions) == 3
 
 
+def test_a_region_that_the_grid_misses_is_named(cohort, tmp_path, capsys):
+    labels = np.ones((20, 22, 18), "u1")
+    labels[0, 0, 0] = 2  # outside the head
+    affine = nibabel.affines.from_matvec(10 * np.eye(3), [-100, -120, -80])
+    nibabel.save(nibabel.Nifti1Image(labels, affine), tmp_path / "a.nii")
+    study = study_of(cohort, projection={"atlas": str(tmp_path / "a.nii")})
+    require_runnable(take_inventory(study))
+    assert "are left out: region_2." in capsys.readouterr().err
+
+
 def test_the_users_own_files_are_read(cohort, tmp_path):
     affine = nibabel.affines.from_matvec(10 * np.eye(3), [-100, -120, -80])
     nibabel.save(nibabel.Nifti1Image(np.ones((20, 22, 18), "u1"), affine), tmp_path / "a.nii")

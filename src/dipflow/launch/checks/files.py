@@ -7,6 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 from dipflow import layout
+from dipflow.anatomy.atlas import Atlas, aal_regions, atlas_from_image
+from dipflow.anatomy.grid import brain_grid
 from dipflow.errors import InputError
 from dipflow.launch.checks.problem import Problem, raised, warning
 from dipflow.launch.survey import Survey
@@ -22,17 +24,14 @@ from dipflow.study.text import file_size, name_some, read_json
 _OPENED_UP_TO = 50_000_000  # bytes
 
 
-def _regions(study: Study) -> Sequence[str]:
-    """The names in the study's atlas. An InputError says what is wrong with the user's own."""
-    from dipflow.anatomy.atlas import aal_regions, atlas_from_image
-    from dipflow.anatomy.grid import brain_grid
-
+def _atlas(study: Study) -> Atlas:
+    """An InputError says what is wrong with the user's own."""
     given = study.projection
     if not given.atlas:
-        return aal_regions(brain_grid()).names
+        return aal_regions(brain_grid())
     image = read_atlas_image(Path(given.atlas))
     names = read_atlas_names(Path(given.atlas_names)) if given.atlas_names else None
-    return atlas_from_image(image, names, brain_grid()).names
+    return atlas_from_image(image, names, brain_grid())
 
 
 def _places(survey: Survey, regions: Sequence[str] | None) -> Iterator[Problem]:
@@ -51,7 +50,7 @@ def _places(survey: Survey, regions: Sequence[str] | None) -> Iterator[Problem]:
 
                 known = list(cortex().names)
             else:
-                regions = _regions(study) if regions is None else regions
+                regions = _atlas(study).names if regions is None else regions
                 known = list(regions)
             numbered = {"cluster": r"cluster \d+", "voxel": r"-?\d+,-?\d+,-?\d+"}.get(space)
             whole = ["whole"] if measure.kind == "graph" else []
@@ -69,9 +68,13 @@ def _atlas_and_places(survey: Survey) -> Iterator[Problem]:
         yield Problem("projection.atlas_names", "It goes with `atlas`, which is not given.")
     if given.atlas:
         try:
-            regions = _regions(survey.study)
+            atlas = _atlas(survey.study)
+            regions = atlas.names
+            if atlas.omitted:
+                text = "These regions hold no point of the 8 mm grid, and are left out"
+                yield warning("projection.atlas", f"{text}: {', '.join(atlas.omitted)}.")
         except InputError as error:
-            regions = []
+            regions = ()
             yield raised(error, "projection.atlas")
     if given.atlas_names and not regions:
         try:
