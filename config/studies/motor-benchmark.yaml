@@ -4,6 +4,6 @@
 extends: motor.yaml
 
 benchmark:
-  iterations: 30
+  iterations: 100
   fading_iterations: 20
   sweep: {amplitudes: [0, 0.5, 1], iterations: 20}

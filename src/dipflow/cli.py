@@ -4,6 +4,7 @@ import argparse
 import os
 import sys
 from collections.abc import Sequence
+from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -67,6 +68,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="dipflow", description="From a BIDS EEG study to group findings in the brain."
     )
+    parser.add_argument("--version", action="version", version=f"dipflow {version('dipflow')}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def add(name: str, action: object, summary: str) -> argparse.ArgumentParser:

@@ -9,7 +9,8 @@ import pytest
 from dipflow.errors import InputError
 from dipflow.study import limits
 from dipflow.study.bids import discover
-from dipflow.study.recordings import inspect_recording, load_recording, read_samples
+from dipflow.study.headers import inspect_recording
+from dipflow.study.recordings import load_recording, read_samples
 
 LABELS = ["EEG FP1-Ref", "Fc5.", "Cz..", "VEOG"]
 NAMES = ["Fp1", "FC5", "Cz", "VEOG"]

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 from dipflow.errors import InputError
 from dipflow.study import tables
+from dipflow.study.columns import find_column, is_numeric, matches, numbers
 from dipflow.study.numerals import parse_column
-from dipflow.study.tables import find_column, is_numeric, matches, numbers, read_table
+from dipflow.study.tables import read_table
 
 FORMS = {
     "clean": "id\tscore\tgroup\n007\t1.5\tsham arm\n12\tn/a\tb\n",

@@ -10,8 +10,9 @@ import pandas as pd
 from dipflow.convert.content import Content
 from dipflow.convert.naming import Item, to_label
 from dipflow.errors import InputError
+from dipflow.study.columns import is_numeric, matches, numbers
 from dipflow.study.participants import ID, by_subject, match_subjects, subject_label
-from dipflow.study.tables import is_numeric, matches, numbers, read_table
+from dipflow.study.tables import read_table
 from dipflow.study.text import name_some
 
 _ID_NAMES = (ID, "subject", "subject_id", "participant", "id")

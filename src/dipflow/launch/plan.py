@@ -21,8 +21,8 @@ from dipflow.seeds import derive
 from dipflow.study.bids import Recording
 from dipflow.study.config.links import conditions_of, window_of
 from dipflow.study.events import read_events
+from dipflow.study.headers import inspect_recording
 from dipflow.study.inventory import Inventory
-from dipflow.study.recordings import inspect_recording
 
 Jobs = dict[str, dict[str, dict[str, Any]]]
 

@@ -12,9 +12,9 @@ from dipflow.launch.account import overview
 from dipflow.launch.survey import Survey
 from dipflow.study.bids import natural_key
 from dipflow.study.channels import BRAIN_TYPES
+from dipflow.study.columns import is_numeric, match_key
 from dipflow.study.config.base import Section
 from dipflow.study.config.study import Study
-from dipflow.study.tables import is_numeric, match_key
 from dipflow.study.text import name_some
 
 _WIDTH = 100

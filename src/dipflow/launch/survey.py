@@ -16,9 +16,9 @@ from dipflow.study.bids import Recording
 from dipflow.study.config.links import window_of
 from dipflow.study.config.trials import Condition
 from dipflow.study.events import Events, read_events
+from dipflow.study.headers import Header, inspect_recording
 from dipflow.study.inventory import Inventory
 from dipflow.study.participants import read_participants
-from dipflow.study.recordings import Header, inspect_recording
 from dipflow.study.trials import applies
 
 

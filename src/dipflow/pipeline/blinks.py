@@ -12,10 +12,11 @@ from dipflow.errors import InputError
 from dipflow.measures.blinks import choose_eye_component, find_blinks
 from dipflow.pipeline.reading import read_filtered
 from dipflow.study.bids import Recording
+from dipflow.study.columns import numbers
 from dipflow.study.config.base import nearest
 from dipflow.study.config.cleaning import Cleaning
 from dipflow.study.recordings import load_recording
-from dipflow.study.tables import numbers, read_table
+from dipflow.study.tables import read_table
 
 COLUMNS = ["onset", "duration", "trial_type", "recording"]
 

@@ -8,7 +8,7 @@ from dipflow.anatomy.montages import face_and_neck
 from dipflow.errors import UnusableError
 from dipflow.study.channels import clean_name, join_names
 from dipflow.study.config.cleaning import Electrodes
-from dipflow.study.recordings import Header
+from dipflow.study.headers import Header
 
 FEWEST_CHANNELS = 8
 _DENSE_ENOUGH = 32

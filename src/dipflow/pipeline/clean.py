@@ -19,7 +19,8 @@ from dipflow.study.bids import Recording
 from dipflow.study.channels import VOLTAGE_TYPES, join_names
 from dipflow.study.config.base import nearest
 from dipflow.study.config.cleaning import Cleaning, Electrodes
-from dipflow.study.recordings import Header, load_recording
+from dipflow.study.headers import Header
+from dipflow.study.recordings import load_recording
 
 Overrides = Sequence[Mapping[str, str]]
 

@@ -11,8 +11,8 @@ import pandas as pd
 
 from dipflow import layout, store
 from dipflow.errors import ConfigError, InputError
+from dipflow.study.columns import find_column, is_numeric, numbers, stray_text
 from dipflow.study.config.base import nearest
-from dipflow.study.tables import find_column, is_numeric, numbers, stray_text
 from dipflow.study.trials import select
 
 ID = "participant_id"

@@ -18,7 +18,8 @@ from dipflow.study.channels import BRAIN_TYPES, join_names
 from dipflow.study.config.base import nearest
 from dipflow.study.config.prediction import Detector
 from dipflow.study.events import read_events
-from dipflow.study.recordings import Loaded, inspect_recording, load_recording, read_samples
+from dipflow.study.headers import inspect_recording
+from dipflow.study.recordings import Loaded, load_recording, read_samples
 from dipflow.study.trials import select
 
 _JOINED_WITHIN_S = 0.1

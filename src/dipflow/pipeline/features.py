@@ -13,9 +13,9 @@ from dipflow.pipeline.gather import Sample, between
 from dipflow.pipeline.session import Session
 from dipflow.pipeline.trials import EVENT_PREFIX, MERGED
 from dipflow.stats.maps import SubjectMaps
+from dipflow.study.columns import numbers
 from dipflow.study.config.base import nearest
 from dipflow.study.config.tables import Behaviour, Table
-from dipflow.study.tables import numbers
 from dipflow.study.trials import select
 
 KEYS = ["condition", "place", "band", "window", "quantity"]

@@ -18,12 +18,12 @@ from dipflow.pipeline.places import edges_between, open_space, weights_of
 from dipflow.pipeline.trial_sets import TrialSet, choose_trials, measure_on
 from dipflow.sources.spaces import enough
 from dipflow.stats.maps import SubjectMaps
+from dipflow.study.columns import matches
 from dipflow.study.config.base import nearest
 from dipflow.study.config.cleaning import Cleaning
 from dipflow.study.config.contrasts import Sampled
 from dipflow.study.config.measures import Measure, Stationary, parse_measure
 from dipflow.study.limits import MAX_RESULT_VALUES
-from dipflow.study.tables import matches
 
 _SLACK = 1e-6
 

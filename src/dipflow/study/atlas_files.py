@@ -4,7 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from dipflow.errors import InputError
-from dipflow.study.tables import numbers, read_table
+from dipflow.study.columns import numbers
+from dipflow.study.tables import read_table
 from dipflow.study.text import file_size
 
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from dipflow.errors import InputError
 from dipflow.study.channels import check_unique, clean_names, join_names
-from dipflow.study.tables import numbers, read_table
+from dipflow.study.columns import numbers
+from dipflow.study.tables import read_table
 from dipflow.study.text import name_some, once_per_content, read_json
 
 # Nz, T9 and T10 are electrode sites too, so only Nz is taken for a landmark, and stays a site.

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from dipflow.errors import InputError
-from dipflow.study.tables import numbers, read_table, with_decimal_points
+from dipflow.study.columns import numbers, with_decimal_points
+from dipflow.study.tables import read_table
 from dipflow.study.text import once_per_content
 
 # What EEGLAB, MNE, BrainVision and EDF+ converters call a break in the samples.

@@ -6,11 +6,11 @@ from pathlib import Path
 from dipflow import layout
 from dipflow.errors import ConfigError
 from dipflow.study.bids import Recording, discover
+from dipflow.study.columns import match_key
 from dipflow.study.config.base import nearest
 from dipflow.study.config.cleaning import Recordings
 from dipflow.study.config.study import Study
 from dipflow.study.overrides import Override, read_overrides
-from dipflow.study.tables import match_key
 
 _FILTERS = (("subject", "sub-"), ("session", "ses-"), ("task", "task-"), ("run", "run-"))
 

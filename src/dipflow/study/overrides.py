@@ -7,9 +7,10 @@ from pathlib import Path
 
 from dipflow.errors import InputError
 from dipflow.study.channels import channel_key
+from dipflow.study.columns import fold, match_key
 from dipflow.study.config.base import nearest
 from dipflow.study.participants import match_subjects, subject_label
-from dipflow.study.tables import fold, match_key, read_table
+from dipflow.study.tables import read_table
 
 _REQUIRED = ("participant_id", "kind", "action", "reason")
 _OPTIONAL = ("session", "name", "decomposition")

@@ -7,7 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 from dipflow.errors import InputError
-from dipflow.study.tables import fold, read_table, stray_text, with_decimal_points
+from dipflow.study.columns import fold, stray_text, with_decimal_points
+from dipflow.study.tables import read_table
 from dipflow.study.text import name_some
 
 ID = "participant_id"

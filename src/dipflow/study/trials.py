@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from dipflow.study.columns import match_key, matches
 from dipflow.study.config.trials import Condition
-from dipflow.study.tables import match_key, matches
 
 _SLACK = 1e-9
 

@@ -10,10 +10,10 @@ from dipflow.launch.checks.problem import Problem, raised, warning
 from dipflow.launch.survey import Survey
 from dipflow.study.bids import Recording, natural_key
 from dipflow.study.channels import join_names
+from dipflow.study.columns import matches, numbers
 from dipflow.study.config.base import nearest
 from dipflow.study.config.prediction import Detector
 from dipflow.study.config.trials import Condition
-from dipflow.study.tables import matches, numbers
 from dipflow.study.text import name_some
 from dipflow.study.trials import label_matches, select
 

@@ -14,10 +14,10 @@ from dipflow.launch.checks.problem import Problem, raised, warning
 from dipflow.launch.survey import Survey
 from dipflow.study.atlas_files import read_atlas_image, read_atlas_names
 from dipflow.study.channels import join_names
+from dipflow.study.columns import matches
 from dipflow.study.config.base import nearest
 from dipflow.study.config.links import space_of
 from dipflow.study.config.study import Study
-from dipflow.study.tables import matches
 from dipflow.study.text import file_size, name_some, read_json
 
 # A larger .set holds its samples, and opening it would take longer than the whole check.

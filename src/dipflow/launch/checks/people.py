@@ -9,10 +9,10 @@ from dipflow.launch.checks.events import values_found
 from dipflow.launch.checks.problem import Problem, raised, warning
 from dipflow.launch.survey import Survey
 from dipflow.study.channels import join_names
+from dipflow.study.columns import find_column, is_numeric, matches, numbers, stray_text
 from dipflow.study.config.base import nearest
 from dipflow.study.config.contrasts import Contrast
 from dipflow.study.config.tables import Table
-from dipflow.study.tables import find_column, is_numeric, matches, numbers, stray_text
 from dipflow.study.text import name_some
 from dipflow.study.trials import select
 
