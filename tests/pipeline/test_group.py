@@ -183,7 +183,7 @@ def test_a_cluster_with_two_strong_parts_is_placed_in_one_of_them():
     x, y = (sample.places[axis].to_numpy() for axis in "xy")
     left = y > -55
     strength = np.where(left & (abs(y - LEFT[1]) > 12), 10.0, 1.0) * left
-    outcome.statistic[:] = strength[:, None, None]
+    outcome.equivalent[:] = strength[:, None, None]
     outcome.labels[:] = left[:, None, None]
     best = findings.cluster_table(sample, outcome, job_for("voxel")).iloc[0]
     assert abs(best["y"] - LEFT[1]) > 12

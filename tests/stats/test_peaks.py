@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import sparse
+from scipy import sparse, stats
 
 from dipflow.stats import designs
 from dipflow.stats.engine import permutation_test
@@ -38,3 +38,15 @@ def test_a_broad_effect_outranks_a_single_high_point():
     outcome = permutation_test(SubjectMaps.dense(data), designs.one_sample(12), line, seed=0)
     found = find_peaks(outcome, None, line)
     assert [(peak.place, peak.freq, peak.time) for peak in found] == [(2, 1, 1), (0, 0, 0)]
+
+
+def test_a_large_t_from_few_subjects_does_not_outrank_a_smaller_p():
+    data = np.linspace(-1, 1, 12).reshape(-1, 1, 1, 1, 1) + np.reshape([2.0, 3.0], (2, 1, 1))
+    present, line = np.arange(12)[:, None] < [12, 4], sparse.eye_array(2, k=1)
+    many, few = stats.ttest_1samp(data[:, 0, 0], 0), stats.ttest_1samp(data[:4, 0, 1], 0)
+    assert few.statistic > many.statistic
+    assert few.pvalue > many.pvalue
+    maps = SubjectMaps.dense(data, present)
+    outcome = permutation_test(maps, designs.one_sample(12), line, seed=0)
+    assert outcome.labels.ravel().tolist() == [1, 1]
+    assert [peak.place for peak in find_peaks(outcome, None, line)] == [0]

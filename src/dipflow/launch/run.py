@@ -149,7 +149,7 @@ def _conclude(follower: _Follower, plan: dict[str, Any], seconds: float) -> None
         print(f"\n{findings_text(out).strip()}\n")
         if old := folder.leftovers(plan):
             print(f"From an earlier config, neither updated nor reported: {', '.join(old)}")
-        print(f"Report: {out / layout.REPORT}")
+        print(f"Report: {out.resolve() / layout.REPORT}")
 
 
 def run_study(

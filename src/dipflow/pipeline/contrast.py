@@ -104,7 +104,7 @@ def _each_place(outcomes: Sequence[Outcome], contrast: Contrast) -> Outcome:
     ]
     stacked: dict[str, Any] = {
         key: np.concatenate([getattr(outcome, key) for outcome in outcomes])
-        for key in ("statistic", "effect", "n_subjects", "df")
+        for key in ("statistic", "equivalent", "effect", "n_subjects", "df")
     }
     return replace(
         outcomes[0],

@@ -65,7 +65,7 @@ def cluster_table(sample: Sample, outcome: Outcome, job: Mapping[str, Any]) -> p
     present = next(iter(sample.maps.values())).present
     rows, chosen = [], []
     for label, (place, freq, time) in _members(outcome, last).items():
-        mass = np.bincount(place, np.abs(outcome.statistic[place, freq, time]))
+        mass = np.bincount(place, np.abs(outcome.equivalent[place, freq, time]))
         used = np.flatnonzero(mass)
         at = sample.places.iloc[[mass.argmax()]]
         if job["space"] == "voxel":

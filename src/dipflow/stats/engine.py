@@ -24,12 +24,13 @@ class Outcome:
 
     statistic: np.ndarray
     statistic_name: Literal["t", "F"]
+    equivalent: np.ndarray  # the statistic with the same p at the largest df; 0 where untested
     effect: np.ndarray  # mean, difference or slope; for F, the SD of the cell means
     n_subjects: np.ndarray  # [place]
     df: np.ndarray  # [place], of the error; 0 where untested
     df_effect: int  # 1 for t
     labels: np.ndarray  # int32, 0 outside clusters; ordered by p, then by size of mass
-    mass: np.ndarray  # [cluster], signed sum of the statistic's equivalents at the largest df
+    mass: np.ndarray  # [cluster], signed sum of `equivalent`
     p: np.ndarray  # [cluster]
     significant: np.ndarray  # [cluster], p <= alpha
     p_map: np.ndarray | None  # corrected p of each point, for tfce, max and fdr
@@ -133,6 +134,7 @@ def permutation_test(
     return Outcome(
         statistic=(roots**2 if design.omnibus else roots).reshape(shape),
         statistic_name="F" if design.omnibus else "t",
+        equivalent=scores.reshape(shape),
         effect=slopes.reshape(shape),
         n_subjects=n_subjects,
         df=np.where(tested.any(axis=1), problem.df * contrasts, 0),

@@ -41,7 +41,7 @@ def find_peaks(
         points = points[np.argsort(-np.abs(outcome.statistic.ravel()[points]), stable=True)]
         places = points // (lattice.freqs * lattice.times)
         used, extreme = np.unique(places, return_index=True)
-        heights = np.bincount(places, np.abs(outcome.statistic.ravel()[points]))[used]
+        heights = np.bincount(places, np.abs(outcome.equivalent.ravel()[points]))[used]
         higher = np.zeros(len(outcome.labels), bool)
         kept: list[int] = []
         for point in points[extreme[np.argsort(-heights, stable=True)]]:
