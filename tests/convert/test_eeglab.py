@@ -4,7 +4,9 @@ import pandas as pd
 import pytest
 from scipy.io import loadmat, savemat
 
-from dipflow.convert.eeglab import External, read_decomposition, read_event_fields, write_set
+from dipflow.convert.eeglab import read_decomposition, read_event_fields
+from dipflow.convert.external import External
+from dipflow.convert.set_writer import write_set
 from dipflow.errors import InputError
 
 NAMES = ["Fpz", "EOG", "C3", "C4", "Oz"]

@@ -4,7 +4,8 @@ import pytest
 from scipy import stats
 
 from dipflow.errors import ConfigError, InputError, UnusableError
-from dipflow.ica.decompose import METHODS, as_mne_ica, decompose, matrices
+from dipflow.ica.decompose import METHODS, decompose
+from dipflow.ica.matrices import as_mne_ica, matrices
 from dipflow.ica.stretches import good_stretches
 
 

@@ -4,8 +4,9 @@ import pytest
 from mne_icalabel.iclabel import iclabel_label_components
 
 from dipflow.errors import InputError, UnusableError
-from dipflow.ica.decompose import as_mne_ica, decompose, matrices
+from dipflow.ica.decompose import decompose
 from dipflow.ica.labels import CLASSES, label_components, spectrum_note
+from dipflow.ica.matrices import as_mne_ica, matrices
 
 
 @pytest.mark.parametrize("sfreq", [128, 160, 250])

@@ -10,7 +10,9 @@ import yaml
 
 from dipflow import layout, store
 from dipflow.cli import main
-from dipflow.convert.eeglab import External, read_decomposition, write_set
+from dipflow.convert.eeglab import read_decomposition
+from dipflow.convert.external import External
+from dipflow.convert.set_writer import write_set
 from dipflow.pipeline.clean import Required, clean
 from dipflow.pipeline.components import describe
 from dipflow.pipeline.decompose import adopt

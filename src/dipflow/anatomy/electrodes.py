@@ -12,20 +12,10 @@ from scipy.spatial import Delaunay, KDTree, QhullError
 
 from dipflow.anatomy import alignment, montages, template
 from dipflow.anatomy.grid import symmetric_graph
-from dipflow.anatomy.montages import face_and_neck, site
+from dipflow.anatomy.montages import site
 from dipflow.errors import UnusableError
 
-__all__ = [
-    "Registration",
-    "face_and_neck",
-    "montage_positions",
-    "register",
-    "sensor_adjacency",
-    "to_montage",
-]
-
 _MIN_LANDMARKS = 4
-_FEW_CHANNELS = 32
 # Limits in mm: the median over the cap, and for one electrode.
 _CAP_FROM_LABELS, _ONE_FROM_LABEL = 25.0, 45.0
 _CAP_FROM_SCALP, _ONE_FROM_SCALP = 8.0, 30.0
@@ -85,15 +75,8 @@ def register(
     missing = [name for name in scalp_names if name not in placed]
     _require_most(len(placed), missing)
     notes = placement.notes
-    if missing:
-        notes.append(f"Left out for want of a position: {', '.join(missing)}.")
     if others := [name for name in names if name not in scalp_names]:
         notes.append(f"Left out because their names are not those of EEG: {', '.join(others)}.")
-    if len(placed) < _FEW_CHANNELS:
-        notes.append(
-            f"With only {len(placed)} channels, ICA separates few sources, dipoles can be "
-            "centimetres off, and a low residual variance is weak evidence of a single source."
-        )
     return Registration(
         placed,
         np.array([placement.sites[site(name)] for name in placed]),

@@ -1,4 +1,4 @@
-"""Decompositions from EEGLAB and MNE, and ours as an EEGLAB data set."""
+"""Decompositions from EEGLAB and MNE as arrays, and the events of an EEGLAB data set."""
 
 from pathlib import Path
 from typing import Any
@@ -8,13 +8,10 @@ import pandas as pd
 
 from dipflow.convert.content import event_table
 from dipflow.convert.external import ICLABEL_CLASSES, External
-from dipflow.convert.set_writer import write_set
 from dipflow.errors import InputError
 from dipflow.study.channels import clean_names
 from dipflow.study.formats import COPY_AGAIN
 from dipflow.study.text import file_size
-
-__all__ = ["External", "read_decomposition", "read_event_fields", "write_set"]
 
 # DIPFIT's sphere (85 mm radius; x to the nose, y to the left ear) in MNI space. This is the
 # affine map under which EEGLAB itself draws and lists such dipoles.
@@ -190,6 +187,8 @@ def _classes(etc: Any, count: int, notes: list[str]) -> np.ndarray | None:
 def _read_mne(path: Path) -> External:
     import mne
 
+    from dipflow.ica.matrices import matrices
+
     file_size(path)
     try:
         ica = mne.preprocessing.read_ica(path, verbose="error")
@@ -201,10 +200,5 @@ def _read_mne(path: Path) -> External:
         ) from error
     if ica.info is not None and {"mag", "grad"} & set(ica.info.get_channel_types()):
         raise InputError("It decomposes MEG channels.", "Fit the ICA to EEG alone.", file=path)
-    whitener = ica.pre_whitener_
-    if ica.noise_cov is None:
-        whitener = np.diag(1 / whitener[:, 0])
-    mixing = np.linalg.pinv(whitener) @ ica.get_components()
-    unmixing = ica.unmixing_matrix_ @ ica.pca_components_[: ica.n_components_] @ whitener
     rejected = tuple(sorted(map(int, ica.exclude)))
-    return External(tuple(clean_names(ica.ch_names)), unmixing, mixing, rejected=rejected)
+    return External(tuple(clean_names(ica.ch_names)), *matrices(ica), rejected=rejected)

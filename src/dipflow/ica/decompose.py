@@ -11,10 +11,8 @@ from scipy import linalg
 
 from dipflow.errors import ConfigError, UnusableError
 from dipflow.ica.amica import AmicaState, amica
-from dipflow.ica.matrices import as_mne_ica, matrices
+from dipflow.ica.matrices import as_mne_ica
 from dipflow.ica.stretches import good_stretches
-
-__all__ = ["METHODS", "Decomposition", "as_mne_ica", "decompose", "matrices"]
 
 METHODS = ("amica", "picard", "infomax")
 # Of the largest variance. Float32 rounding leaves about 1e-15; real EEG has 1e-7 or more.

@@ -63,8 +63,7 @@ def choose_cap(headers: Sequence[Header], settings: Electrodes) -> Cap:
         left_out |= dict.fromkeys(face_and_neck(scalp), "on the face or neck")
     left_out |= {name: "no position" for name in scalp if name not in registration.names}
     recorded = [name for name in scalp if name not in left_out]
-    said_here = ("Left out for want of a position", "With only")
-    notes = [note for note in registration.notes if not note.startswith(said_here)]
+    notes = list(registration.notes)
     if unplaced := [name for name in scalp if name not in registration.names]:
         notes.append(f"Left out for want of a position: {', '.join(unplaced)}.")
     if len(recorded) < _DENSE_ENOUGH:

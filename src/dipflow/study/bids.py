@@ -1,7 +1,4 @@
-"""Finding the recordings of a BIDS data set, and the sidecars that apply to each.
-
-The Snakefile imports this for every job, so it lists each folder once and imports nothing heavy.
-"""
+"""Finding the recordings of a BIDS data set, and the sidecars that apply to each."""
 
 import os
 import re
