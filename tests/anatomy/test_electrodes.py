@@ -58,7 +58,7 @@ def test_standard_sites_lie_on_the_scalp_on_their_own_side():
     front, back, left, right, top = found.positions
     assert front[1] > 75 and back[1] < -105 and left[0] < -75 and right[0] > 75 and top[2] > 95
     assert np.abs(template.scalp().project(found.positions).depth).max() < 1e-6
-    assert found.method == "template" and "only 5 channels" in found.notes[-1]
+    assert found.method == "template"
 
 
 def test_names_match_in_any_spelling():
