@@ -19,6 +19,9 @@ from dipflow.launch.fingerprint import WORKFLOW
 
 pytestmark = pytest.mark.workflow
 
+# Tests started in the background would pass on that Ctrl-C is to be ignored.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
 FLAGS = ("--cores", "1", "--until", "manifest")
 SNAKEMAKE = (sys.executable, "-m", "snakemake", "-s", WORKFLOW / "Snakefile")
 

@@ -88,7 +88,8 @@ def _run_job(connection: socket.socket) -> None:
 
 
 def _serve(listener: socket.socket) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:  # as it is in a background run
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
     for name in _LIBRARIES.split():
         importlib.import_module(name)
     # Numba would load its tables of implementations at each job's first kernel.
