@@ -1,7 +1,7 @@
 """Can rPDC find a flow in real EEG? `python -m benchmarks.real_flow MOTOR WORK [CASE ...]`
 
 Two cortical sources are added to the motor study's raw recordings, through another head. In 15-25
-Hz, a share of the target's power comes from the source 12.5 ms earlier: a weak share while the
+Hz, a share of the target's power comes from the source's past: a weak share while the
 left fist moves, a strong one for the right, and none at rest. In the control, both sources only
 gain that much power. Then the whole study runs, with each of the model orders.
 """
@@ -32,7 +32,7 @@ PAIRS = {
     "across": ((46, -58, 36), (-44, -60, 38)),
 }
 CASES = {**PAIRS, "power_only": PAIRS["front_to_back"]}
-SHARES = {"left": ("TASK1T1", 0.2), "right": ("TASK1T2", 0.6)}
+SHARES = {"left": ("TASK1T1", 0.05), "right": ("TASK1T2", 0.2)}
 ORDERS = ("hq", "auto")
 SIZE_UV = 5.0  # each source's RMS over the channels: that of a middling brain component
 LAG, BAND, SECONDS = 2, (15, 25), 4
@@ -52,14 +52,17 @@ def _sources(
     noise /= noise.std(axis=1, keepdims=True)
     both = noise[:2] * np.exp(0.5 * noise[2:])
     both /= both.std(axis=1, keepdims=True)
-    beta = signal.sosfiltfilt(signal.butter(4, BAND, "bandpass", fs=sfreq, output="sos"), both)
+    band = signal.butter(2, BAND, "bandpass", fs=sfreq, output="sos")
+    beta = signal.sosfiltfilt(band, both)
     share = np.zeros(n)
     for label, value in SHARES.values():
         for onset in events.loc[events["value"] == label, "onset"]:
             share[round(onset * sfreq) : round((onset + SECONDS) * sfreq)] = value
     if not coupled:
         return both + (np.sqrt(1 + 2 * share) - 1) * beta
-    both[1] += (np.sqrt(1 - share) - 1) * beta[1] + np.sqrt(share) * np.roll(beta[0], LAG)
+    # A zero-phase filter would hand the target some of the source's future: a flow the other way.
+    sent = np.roll(signal.sosfilt(band, both[0]), LAG)
+    both[1] += (np.sqrt(1 - share) - 1) * beta[1] + np.sqrt(share) * sent
     return both
 
 

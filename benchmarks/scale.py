@@ -1,5 +1,6 @@
-"""How the workflow scales: one subject of the published size, and studies of many subjects.
+"""How the workflow scales: a study of the published size, a long recording, and many subjects.
 
+    python -m benchmarks.scale published FOLDER
     python -m benchmarks.scale subject FOLDER
     python -m benchmarks.scale dry FOLDER STUDY.yaml BIDS
     python -m benchmarks.scale group FOLDER STUDY.yaml BIDS RESULTS CONTRAST
@@ -18,6 +19,10 @@ from pathlib import Path
 import mne
 import numpy as np
 from scipy import signal
+
+from dipflow.launch.fingerprint import WORKFLOW
+from dipflow.simulation.cohort import simulate
+from dipflow.simulation.scenario import load_scenario
 
 _DIPFLOW = Path(sys.executable).with_name("dipflow")
 _MINUTES, _SFREQ, _SOURCES = 35, 1000, 100
@@ -75,6 +80,15 @@ def _write_recording(stem: Path) -> None:
     Path(f"{stem}_events.tsv").write_text(f"onset\tduration\ttrial_type\n{rows}")
 
 
+def published(folder: Path) -> None:
+    """The blink study at its paper's size: 33 subjects, 128 channels, 7.6 minutes at 250 Hz."""
+    scenario = load_scenario("blink").model_copy(update={"channels": 128, "sfreq": 250})
+    simulate(scenario, folder / "bids", subjects=33)
+    study = WORKFLOW / "config/studies/blink.yaml"
+    _run(study, "--bids", folder / "bids", "--out", folder / "out", "--cores", 2)
+    _print_usage(folder / "out")
+
+
 def subject(folder: Path) -> None:
     """128 channels, 35 minutes at 1000 Hz."""
     (folder / "bids/sub-01/eeg").mkdir(parents=True)
@@ -117,4 +131,5 @@ def group(folder: Path, study: Path, bids: Path, results: Path, contrast: Path) 
 
 
 if __name__ == "__main__":
-    {"subject": subject, "dry": dry, "group": group}[sys.argv[1]](*map(Path, sys.argv[2:]))
+    cases = {case.__name__: case for case in (published, subject, dry, group)}
+    cases[sys.argv[1]](*map(Path, sys.argv[2:]))

@@ -215,7 +215,7 @@ class Scenario(_Model):
     name: str
     description: str
     datatype: Literal["eeg", "ieeg"] = "eeg"
-    channels: Literal[32, 64] = 32
+    channels: Literal[32, 64, 128] = 32
     sfreq: int = Field(200, ge=128)
     line_freq: Literal[50, 60] = 60
     sessions: list[Session] = []
