@@ -10,7 +10,6 @@ FOLDER is new, and on the disk of BIDS and RESULTS: their subjects are repeated 
 
 import itertools
 import json
-import os
 import subprocess
 import sys
 import time
@@ -36,10 +35,9 @@ measures: {power: {kind: ersp}, flow: {kind: rpdc, components: 15}}
 
 
 def _run(*words: object) -> None:
-    began, before = time.monotonic(), os.times()
+    began = time.monotonic()
     subprocess.run([_DIPFLOW, "run", *map(str, words)], stdout=subprocess.DEVNULL, check=True)
-    cpu = sum(os.times()[2:4]) - sum(before[2:4])
-    print(f"The command took {time.monotonic() - began:.0f} s, and {cpu:.0f} CPU seconds.")
+    print(f"The command took {time.monotonic() - began:.0f} s.")
 
 
 def _print_usage(out: Path) -> None:

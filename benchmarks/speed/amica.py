@@ -13,7 +13,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.harness import Timing, interleaved
+from dipflow.ica import kernel
 from dipflow.ica.amica import amica
+from dipflow.ica.model import Model
 
 PEER = "jamica (JAX, float32, chunks of 1024)"
 # XLA sizes its thread pool by the processors that it may use, so the peer is given one.
@@ -93,8 +95,22 @@ def compare(data: np.ndarray, iterations: int, rounds: int) -> list[Timing]:
     ]
 
 
+def against_products(data: np.ndarray) -> Timing:
+    """One pass, beside its two matrix products alone, which no pass can beat."""
+    model = Model.initial(len(data), 3, np.random.default_rng(0))
+    blocks, used = kernel.pack(data), np.ones(data.shape[1], bool)
+    unmixing, sources = model.unmixing.astype(np.float32), np.empty_like(data)
+    times = interleaved(
+        lambda: kernel.moments(blocks, used, model.unmixing, model.table()),
+        lambda: np.matmul(unmixing, data, out=sources) @ data.T,
+        20,
+    )
+    return Timing(f"amica {len(data)} x {data.shape[1]}, a pass", "its two products", *times, 1 / 3)
+
+
 def run() -> list[Timing]:
     with threadpool_limits(1):
-        small = whitened_mixture(63, 60_000)
+        small, large = whitened_mixture(63, 60_000), whitened_mixture(128, 200_000)
         check_agreement(small, 600)
-        return compare(small, 100, 2) + compare(whitened_mixture(128, 200_000), 40, 2)
+        limits = [against_products(small), against_products(large)]
+        return compare(small, 100, 2) + compare(large, 40, 2) + limits
