@@ -1,6 +1,6 @@
 """What each job needs, from the size of its input: for a cluster's requests, and for time left.
 
-The constants are rough and meant to err high. docs/cluster.md compares some with measured use.
+The constants are rough and meant to err high. `benchmarks.scale` prints use beside request.
 """
 
 from collections.abc import Iterable, Mapping
@@ -98,28 +98,32 @@ def estimate(channels: int, seconds: float, sfreq: float, study: Study) -> Need:
     )
 
 
-def _gathering(job: ContrastJob | TableJob, sessions: Iterable[Mapping[str, Need]]) -> Need:
-    """A job that holds everyone's measure, and may compute it again on matched trials."""
+def _gathering(
+    job: ContrastJob | TableJob, sessions: Iterable[Mapping[str, Need]], study: Study
+) -> Need:
+    """A job that holds its conditions of everyone's measure, and may compute them again."""
     if job.source is None:
         return _job(0)
     measures = [needs[f"measure/{job.source.name}"] for needs in sessions]
     measures *= job.source.replicates
-    stored = sum(need.disk_mb for need in measures)
+    measured = len(job.source.measure.conditions or study.conditions)
+    share = (len(job.settings.condition_names) or measured) / measured
+    stored = share * sum(need.disk_mb for need in measures)
     largest = max((need.memory_mb for need in measures), default=0)
-    again = sum(need.seconds - _START_S for need in measures)
+    again = share * sum(need.seconds - _START_S for need in measures)
     permutations = (job.settings.permutations if isinstance(job, ContrastJob) else None) or 5000
     volume = job.source.space.is_volume
     test = 2e-4 * permutations * stored * (1 if volume else 0.1)
     return _job(again + test, largest + (2000 + 12 * stored if volume else 4 * stored))
 
 
-def _group_need(script: str, job: Job, sessions: list[dict[str, Need]]) -> Need:
+def _group_need(script: str, job: Job, sessions: list[dict[str, Need]], study: Study) -> Need:
     """A job that is not one session's."""
     n = len(sessions)
     if isinstance(job, ContrastJob | TableJob):
-        return _gathering(job, sessions)
+        return _gathering(job, sessions, study)
     if isinstance(job, ClassifierJob):
-        parts = [_gathering(contrast, sessions) for contrast in job.contrasts.values()]
+        parts = [_gathering(contrast, sessions, study) for contrast in job.contrasts.values()]
         return Need(10 * sum(p.seconds for p in parts), sum(p.memory_mb for p in parts), 0)
     if isinstance(job, DetectorJob):
         reading = [needs.get("clean") or needs["prepare"] for needs in sessions]
@@ -150,7 +154,7 @@ def job_needs(
         elif script in (own := sessions.get(layout.parts_of(key)[0] if "/" in key else "", {})):
             needed = own[script]
         else:
-            needed = _group_need(script, jobs[script][key], list(sessions.values()))
+            needed = _group_need(script, jobs[script][key], list(sessions.values()), study)
         return {"seconds": needed.seconds, "memory_mb": needed.memory_mb, "threads": needed.threads}
 
     return {script: {key: need(script, key) for key in jobs[script]} for script in jobs}
