@@ -27,6 +27,14 @@ def test_the_lead_field_equals_mne_s():
     )
 
 
+def test_a_skull_that_conducts_well_gives_mne_s_solution():
+    conductivity = (0.33, 0.05, 0.4)
+    bem, transfer = solve_bem(conductivity), build_head(conductivity).transfer
+    size = len(transfer)
+    expected = bem["solution"][:size] * np.repeat(bem["source_mult"], size) / (4 * np.pi)
+    np.testing.assert_allclose(transfer, expected, atol=1e-5 * np.abs(expected).max())
+
+
 def test_the_layers_are_nested_around_the_cortex():
     head = build_head()
     assert head.depth(head.vertices[1]).max() < -2

@@ -9,7 +9,7 @@ import numba
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from dipflow.anatomy import template
+from dipflow.anatomy import bem, template
 from dipflow.anatomy.surface import Surface
 from dipflow.errors import ConfigError
 
@@ -77,15 +77,15 @@ class HeadModel:
 
 def build_head(conductivity: Sequence[float] = CONDUCTIVITY) -> HeadModel:
     """Solve the BEM for the conductivities of brain, skull and scalp, in S/m."""
-    bem = solve_bem(tuple(conductivity))
-    vertices = np.stack([layer["rr"] for layer in bem["surfs"]]) * 1000.0
-    scale = np.repeat(bem["source_mult"], _VERTICES) / (4 * np.pi)
-    return HeadModel(
-        vertices,
-        bem["surfs"][0]["tris"].astype(np.int64),
-        bem["solution"][:_VERTICES] * scale,
-        np.array(conductivity, dtype=float),
-    )
+    if len(conductivity) != 3 or not all(0 < value < np.inf for value in conductivity):
+        raise ConfigError(
+            f"The conductivities {list(conductivity)} are not three positive numbers.",
+            "Give those of brain, skull and scalp, in S/m.",
+        )
+    layers = _layers()
+    vertices, triangles = np.stack([layer.vertices for layer in layers]), layers[0].triangles
+    transfer = bem.transfer(vertices, triangles, conductivity[::-1])
+    return HeadModel(vertices, triangles, transfer, np.array(conductivity, dtype=float))
 
 
 @lru_cache(maxsize=2)
@@ -94,11 +94,6 @@ def solve_bem(conductivity: tuple[float, ...]) -> Any:
     import mne
     from mne.io.constants import FIFF
 
-    if len(conductivity) != 3 or not all(0 < value < np.inf for value in conductivity):
-        raise ConfigError(
-            f"The conductivities {list(conductivity)} are not three positive numbers.",
-            "Give those of brain, skull and scalp, in S/m.",
-        )
     kinds = (
         FIFF.FIFFV_BEM_SURF_ID_HEAD,
         FIFF.FIFFV_BEM_SURF_ID_SKULL,

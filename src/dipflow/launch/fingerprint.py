@@ -65,6 +65,12 @@ def _is_prose(node: ast.AST, worded: bool) -> bool:
 
 
 @cache
+def _has_wording(path: Path) -> bool:
+    """Other modules read the same to every script, and are parsed once."""
+    return b"@describes" in path.read_bytes()
+
+
+@cache
 def _module(path: Path, worded: bool) -> _Module:
     tree, module = ast.parse(path.read_bytes()), _Module()
     for node in ast.walk(tree):
@@ -134,7 +140,7 @@ def reached(script: str) -> dict[Path, set[str]]:
     code: dict[Path, set[str]] = {}
     while waiting:
         path, name = waiting.pop()
-        pieces, onward = _step(path, name, script == _WORDED)
+        pieces, onward = _step(path, name, script == _WORDED and _has_wording(path))
         if pieces:
             code.setdefault(path, set()).update(pieces)
         waiting |= onward - seen

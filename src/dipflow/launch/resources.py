@@ -132,7 +132,7 @@ def _group_need(script: str, job: Job, sessions: list[dict[str, Need]], study: S
     if isinstance(job, IterationsJob):
         return _job(60 * len(job.iterations), 4000)
     seconds, memory_mb = {
-        "head": (30, 800),
+        "head": (4, 400),
         "report": (20 + 5 * n, 1500 + 5 * n),
         "clustering": (n, 5 * n),
         "benchmark_components": (60 + n, 3000),
