@@ -94,7 +94,7 @@ def _sources(
     counts = np.array([[len(epochs) for epochs in subject.epochs] for subject in cohort])
     used = common_counts(counts, across_subjects=False) if matched else counts
     trials = [
-        [x[pick_trials(len(x), n, rng)] for x, n in zip(subject.epochs, wanted, strict=True)]
+        [x[pick_trials(len(x), n)] for x, n in zip(subject.epochs, wanted, strict=True)]
         for subject, wanted in zip(cohort, used, strict=True)
     ]
     measures = [

@@ -121,7 +121,7 @@ def unequal_trial_rates(runs: int) -> list[Check]:
         spill = rng.random((len(counts), n_regions, n_units))
         densities = 0.6 * np.eye(n_regions) + spill * (spill < 0.1)
         weights = [edge_weights(density, pairs) for density in densities]
-        picked = [x[pick_trials(len(x), n, rng)] for x, n in zip(subjects, wanted, strict=True)]
+        picked = [x[pick_trials(len(x), n)] for x, n in zip(subjects, wanted, strict=True)]
         matched += _finds_edge(picked, weights, first, study)
         unmatched += _finds_edge(subjects, weights, first, study)
     high = binomial_bounds(runs)[1]
