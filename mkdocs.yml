@@ -1,5 +1,6 @@
 site_name: dipflow
 theme: {name: readthedocs, highlightjs: false}
+extra_css: [css/tables.css]
 use_directory_urls: false
 strict: true
 validation: {omitted_files: warn, unrecognized_links: warn, anchors: warn}

@@ -166,8 +166,7 @@ def judge_channels(
     if doubtful:
         listed = ", ".join(f"{name} ({reason})" for name, reason in doubtful.items())
         notes.append(
-            f"These channels look bad, and cleaning.method: {settings.method} keeps them: "
-            f"{listed}. Drop them in the overrides if they are."
+            f"These channels look bad, and cleaning.method: {settings.method} keeps them: {listed}."
         )
     groups = [[name for name in group if name not in bad] for group in verdict.bridges]
     groups = [group for group in groups if len(group) > 1]

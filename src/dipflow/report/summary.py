@@ -56,7 +56,7 @@ def _where(contrast: ContrastResult, cluster: Any) -> str:
     if len(foci):
         own = contrast.sure_foci(cluster.cluster)
         named = [
-            f"{in_words(f.region)} ({f.x:.0f}, {f.y:.0f}, {f.z:.0f})"
+            f"{in_words(f.region)} ({f.x:.0f}, {f.y:.0f}, {f.z:.0f}; ±{f.radius:.0f} mm)"
             for f in own.head(_MOST_NAMED).itertuples()
         ]
         if named:
