@@ -31,7 +31,8 @@ PAIRS = {
     "midline": ((6, -60, 48), (-4, 32, 24)),
     "across": ((46, -58, 36), (-44, -60, 38)),
 }
-CASES = {**PAIRS, "power_only": PAIRS["front_to_back"]}
+CASES = {**PAIRS, "power_only": PAIRS["front_to_back"], "faint": PAIRS["midline"]}
+SCALES = {"faint": 0.1}  # of the shares
 SHARES = {"left": ("TASK1T1", 0.05), "right": ("TASK1T2", 0.2)}
 ORDERS = ("hq", "auto")
 SIZE_UV = 5.0  # each source's RMS over the channels: that of a middling brain component
@@ -39,7 +40,7 @@ LAG, BAND, SECONDS = 2, (15, 25), 4
 
 
 def _sources(
-    events: pd.DataFrame, n: int, sfreq: float, coupled: bool, rng: np.random.Generator
+    events: pd.DataFrame, n: int, sfreq: float, case: str, rng: np.random.Generator
 ) -> np.ndarray:
     """Two signals of unit variance with a 1/f spectrum and a beta peak, that wax and wane."""
     freqs = np.fft.rfftfreq(n, 1 / sfreq)
@@ -58,7 +59,8 @@ def _sources(
     for label, value in SHARES.values():
         for onset in events.loc[events["value"] == label, "onset"]:
             share[round(onset * sfreq) : round((onset + SECONDS) * sfreq)] = value
-    if not coupled:
+    share *= SCALES.get(case, 1)
+    if case == "power_only":
         return both + (np.sqrt(1 + 2 * share) - 1) * beta
     # A zero-phase filter would hand the target some of the source's future: a flow the other way.
     sent = np.roll(signal.sosfilt(band, both[0]), LAG)
@@ -75,7 +77,7 @@ def _plant(theirs: list[Recording], case: str, bids: Path, rng: np.random.Genera
     maps = np.einsum("cpk,pk->cp", fields - fields.mean(axis=0), moments)
     for recording, raw in zip(theirs, raws, strict=True):
         events = pd.read_csv(recording.events, sep="\t")
-        added = _sources(events, raw.n_times, raw.info["sfreq"], case in PAIRS, rng)
+        added = _sources(events, raw.n_times, raw.info["sfreq"], case, rng)
         data = raw.get_data() + 1e-6 * SIZE_UV * maps / maps.std(axis=0) @ added
         folder = bids / f"sub-{recording.subject}" / "eeg"
         folder.mkdir(parents=True, exist_ok=True)
@@ -111,6 +113,7 @@ def _scored(case: str, out: Path) -> Iterator[dict[str, Any]]:
             if len(bundles)
             else bundles
         )
+        share *= SCALES.get(case, 1)
         row = {"case": case, "share": share, "order": order, "bundles": len(rises)}
         for first in rises.head(1).itertuples():
             edge = arrays.sel(place=f"{first.source} -> {first.target}")
