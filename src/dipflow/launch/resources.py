@@ -10,7 +10,7 @@ from dipflow import layout
 from dipflow.benchmark.jobs import IterationsJob
 from dipflow.pipeline.group_jobs import ClassifierJob, ContrastJob, DetectorJob, TableJob
 from dipflow.pipeline.job import Job
-from dipflow.study.config.links import replicates_of
+from dipflow.study.config.links import conditions_of, replicates_of
 from dipflow.study.config.study import Study
 
 _START_S = 1.0
@@ -50,7 +50,7 @@ def _job(seconds: float, memory_mb: float = 0, disk_mb: float = 0) -> Need:
 def _measure(size: Size, study: Study, name: str) -> Need:
     """Trials are not known yet, so the epochs are taken to cover the recording twice."""
     measure = study.measures[name]
-    conditions = len(measure.conditions or study.conditions)
+    conditions = len(conditions_of(study, measure))
     windows = [c.window[1] - c.window[0] for c in study.conditions.values() if c.window]
     units = measure.signal.expected_units(size.channels)
     rows = size.channels if measure.signal.on_grid else units
@@ -106,7 +106,7 @@ def _gathering(
         return _job(0)
     measures = [needs[f"measure/{job.source.name}"] for needs in sessions]
     measures *= job.source.replicates
-    measured = len(job.source.measure.conditions or study.conditions)
+    measured = len(conditions_of(study, job.source.measure))
     share = (len(job.settings.condition_names) or measured) / measured
     stored = share * sum(need.disk_mb for need in measures)
     largest = max((need.memory_mb for need in measures), default=0)

@@ -16,6 +16,7 @@ from dipflow.study.bids import natural_key
 from dipflow.study.channels import BRAIN_TYPES
 from dipflow.study.columns import is_numeric, match_key
 from dipflow.study.config.base import Section
+from dipflow.study.config.components import Head
 from dipflow.study.config.study import Study
 from dipflow.study.participants import diagnosis_column, is_control, read_levels
 from dipflow.study.text import name_some
@@ -27,7 +28,6 @@ _MOST_CONDITIONS = 4
 _WINDOW = (-1, 2)
 _FEWEST_FOR_DIPOLES = 30  # channels
 _NO_GROUP = re.compile("sex|gender|hand", re.IGNORECASE)
-_HEAD = {"conductivity": [0.33, 0.0041, 0.33]}  # It placed the motor study's hand areas best.
 _NOT_KINDS = ("onset", "duration", "sample")
 _SHOWN = {
     "recordings": ("subjects", "sessions", "tasks", "runs"),
@@ -264,7 +264,7 @@ def _analysis(survey: Survey) -> dict[str, dict[str, Any]]:
 def proposal(survey: Survey) -> list[str]:
     """The lines of a study that runs on this data set."""
     analysis = _analysis(survey)
-    chosen: dict[str, dict[str, Any]] = {"head": _HEAD}
+    chosen: dict[str, dict[str, Any]] = {"head": {"conductivity": list(Head().conductivity)}}
     if any(header.epoch_samples for header in survey.headers.values()):
         chosen = {"cleaning": {"method": "none"}, "ica": {"method": "none"}}
     elif "erp" in analysis.get("measures", ()):

@@ -1,6 +1,5 @@
 """What a contrast compared: each group in each condition, as maps or as curves."""
 
-import re
 import textwrap
 from collections.abc import Iterator
 from itertools import product
@@ -129,7 +128,8 @@ def curve_plots(tested: Tested) -> Iterator[Plot]:
         if len(lines) <= 150
         else f"a sample of the {contrast.place_noun}s"
     )
-    panels[-1].set_ylabel("difference" if re.search("minus|difference", words) else "")
+    compares = "difference" in curves or curves.sizes["group"] == 2
+    panels[-1].set_ylabel("difference" if compares else "")
     for axes in panels:
         axes.set(xlabel="time (s)" if timed else "frequency (Hz)", xlim=(x[0], x[-1]))
         if timed or axes is not panels[0]:

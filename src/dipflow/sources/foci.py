@@ -75,17 +75,14 @@ def _neighbours(grid: Grid) -> np.ndarray:
     return volume[tuple((grid.index[:, None] + _STEPS + 1).transpose(2, 0, 1))]
 
 
-def _climb(voxels: np.ndarray, height: np.ndarray, around: np.ndarray) -> np.ndarray:
-    """Where the steepest way up from each of `voxels` ends."""
+def _summits(height: np.ndarray, around: np.ndarray) -> np.ndarray:
+    """Where the steepest way up from each voxel ends."""
+    voxels = np.arange(len(around))
     while True:
         higher = around[voxels, height[around[voxels]].argmax(axis=1)]
         if np.array_equal(higher, voxels):
             return voxels
         voxels = higher
-
-
-def _summits(height: np.ndarray, around: np.ndarray) -> np.ndarray:
-    return _climb(np.arange(len(around)), height, around)
 
 
 def _centres(voxels: np.ndarray, height: np.ndarray, summit: np.ndarray, grid: Grid) -> np.ndarray:
